@@ -12,10 +12,11 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Floats, Ints
 from .dynamics import Dynamics, dynamics
 from .errors import InputError
 from .models import MAX_PRAM_INPUTS
-from .network import MAX_NODES, Floats, Ints, Members, Network, Population, Synapses
+from .network import MAX_NODES, Members, Network, Population, Synapses
 
 #: The longest delay, piece of a shape, or refractory time.
 MAX_STEPS = 100_000

@@ -5,17 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Ints, ranges
 from .errors import InputError
-from .network import Ints
 
 #: The most elements that the ring of future inputs may hold (4 GB).
 MAX_RING = 500_000_000
-
-
-def ranges(counts: Ints) -> Ints:
-    """``arange(count)`` for each count, end to end."""
-    ends = np.cumsum(counts)
-    return np.arange(ends[-1] if len(ends) else 0) - np.repeat(ends - counts, counts)
 
 
 class Delivery:

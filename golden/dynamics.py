@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Floats, Ints
 from .errors import InputError
-from .network import Floats, Ints, Population
+from .network import Population
 from .raf import transition
 
 

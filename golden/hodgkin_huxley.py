@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.special import expit, exprel
 
-from .network import Floats
+from .arrays import Floats
 
 G_SODIUM, G_POTASSIUM, G_LEAK = 120.0, 36.0, 0.3
 V_SODIUM, V_POTASSIUM = 115.0, -12.0

@@ -10,13 +10,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import Floats, Ints
 from .errors import InputError, suggest
 from .models import CURRENT, EXTERNAL, MAX_PRAM_INPUTS, MODELS, Parameter
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 MAX_NODES = 1_000_000
 MAX_CONNECTIONS = 5_000_000  # under 2 GB while they are compiled

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Floats, Ints, ranges
 from .circuit import Circuit, Connections
-from .delivery import Delivery, ranges
+from .delivery import Delivery
 from .dynamics import Reset
 from .errors import InputError
-from .network import Floats, Ints
 from .psr import psr
 
 #: The most samples of all responses together (about 4 GB while they are built).

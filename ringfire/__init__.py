@@ -8,9 +8,9 @@ if TYPE_CHECKING:
 
     from .network import Network, load
     from .report import Report, check
-    from .result import Result
-    from .session import Session, run
-    from .stimulus import Spikes
+    from .runtime.result import Result
+    from .runtime.session import Session, run
+    from .runtime.stimulus import Spikes
     from .training.classifier import Classifier
     from .training.fitting import fit
 
@@ -35,9 +35,9 @@ _HOMES = {
     "golden.errors": ("InputError", "RingfireError", "RunError"),
     "ringfire.report": ("Report", "check"),
     "ringfire.network": ("Network", "load"),
-    "ringfire.result": ("Result",),
-    "ringfire.session": ("Session", "run"),
-    "ringfire.stimulus": ("Spikes",),
+    "ringfire.runtime.result": ("Result",),
+    "ringfire.runtime.session": ("Session", "run"),
+    "ringfire.runtime.stimulus": ("Spikes",),
     "ringfire.training.classifier": ("Classifier",),
     "ringfire.training.fitting": ("fit",),
 }

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats
 from golden.circuit import Circuit
 from golden.dynamics import Reset
-from golden.network import Floats
 from golden.simulator import Simulator
 from hdl.compiler.bound import error_bound
 from hdl.compiler.quantise import quantise

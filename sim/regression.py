@@ -10,7 +10,7 @@ TESTS = (
     "tests/hdl/cores/test_benches.py",
     "tests/hdl/engine",
     "tests/hdl/link",
-    "tests/ringfire/device/test_faults.py",
+    "tests/ringfire/runtime/device/test_faults.py",
 )
 
 

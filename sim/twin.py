@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats, Ints
 from golden.delivery import Delivery
 from golden.dynamics import Reset
-from golden.network import Floats, Ints
 from golden.simulator import graded_matrix
 from hdl.compiler.quantise import RANDOM, Quantised
 from hdl.compiler.taps import Order

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..network import Floats
+from ..arrays import Floats
 
 #: δ of the transmission function. The thesis asks only that it lie between 0 and 0.5.
 DELTA = 0.1

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..network import Floats, Ints
+from ..arrays import Floats, Ints
 from ..psr import psr
 
 #: The spike time of an input that stayed silent. Its delay is left alone.

@@ -12,8 +12,8 @@ The neuron's dynamics then amplify that by at most ``gain``.
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.dynamics import Reset
-from golden.network import Floats
 from hdl.formats import SAMPLE
 
 from .gain import gain, geometric

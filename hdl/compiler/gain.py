@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.dynamics import Dynamics
-from golden.network import Floats
 
 
 def geometric(ratio: Floats, steps: int) -> Floats:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import boards
+from golden.arrays import Ints
 from golden.circuit import Circuit
-from golden.network import Ints
 from hdl.engine.layouts import RING_BITS, WORD_LANES, Layouts
 from hdl.engine.neurons import DRAIN
 from hdl.packing import largest

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Ints
 from golden.dynamics import Reset
-from golden.network import Ints
 from hdl.engine.instructions import Factor, Op, Role
 from hdl.formats import REFRACTORY_BITS, SHIFTS, STATE
 from hdl.packing import pack

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats, Ints
 from golden.circuit import Circuit
 from golden.dynamics import Reset
 from golden.errors import InputError
-from golden.network import Floats, Ints
 from golden.simulator import holds
 from hdl import formats
 from hdl.formats import ACCUMULATOR, COEFFICIENT, POLYNOMIAL_SHIFT, SAMPLE, STATE, WEIGHT

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.dynamics import Reset
 from golden.models import MODELS
-from golden.network import Floats, Population
+from golden.network import Population
 from hdl.formats import COEFFICIENT, STATE
 
 from .quantise import RANDOM, Quantised, total_bias

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from golden.delivery import ranges
-from golden.network import Ints
+from golden.arrays import Ints, ranges
 from hdl.engine.layouts import DENSE, WORD_LANES, Layouts, Special
 from hdl.formats import DENSE_WEIGHT
 from hdl.packing import largest, pack

@@ -7,9 +7,9 @@ times a power of two, so weights like 1 and 0.25 are exact.
 
 import numpy as np
 
+from golden.arrays import Floats, Ints
 from golden.circuit import Circuit
 from golden.errors import InputError
-from golden.network import Floats, Ints
 from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, SAMPLE, SHIFTS, STATE, WEIGHT
 
 from .gain import gain

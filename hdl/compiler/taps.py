@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats, Ints
 from golden.circuit import Connections
-from golden.network import Floats, Ints
 from hdl.formats import DENSE_WEIGHT, WEIGHT
 
 #: Values that are multiples of this fit a dense row.

@@ -7,9 +7,9 @@ import numpy as np
 import boards
 from golden.circuit import flatten
 from hdl.protocol import ITEM_BITS
-from ringfire.device.driver import Device
 from ringfire.report import check
-from ringfire.session import Session, run
+from ringfire.runtime.device.driver import Device
+from ringfire.runtime.session import Session, run
 from sim.virtual.bridge import Bridge
 
 from .workloads import Workload, full

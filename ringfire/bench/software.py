@@ -12,7 +12,7 @@ from golden.circuit import flatten
 from hdl.compiler.image import build_image
 from hdl.compiler.program import write_program
 from hdl.compiler.quantise import quantise
-from ringfire.session import Session, run
+from ringfire.runtime.session import Session, run
 
 from .hardware import WARM_UP
 from .workloads import Workload, delay512

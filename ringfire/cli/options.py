@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import is_dataclass
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,10 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from golden.errors import InputError
-from ringfire.cli.common import say
 
 if TYPE_CHECKING:
-    from golden.network import Network
+    pass
 
 _NOT_CSV = (".npy", ".npz", ".json", ".xls", ".xlsx", ".mat", ".h5", ".gz", ".png", ".svg", ".pdf")
 
@@ -43,56 +41,6 @@ Trace = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class Graph:
-    """What a NIR graph leaves unsaid: the keywords of ``ringfire.nir.load``."""
-
-    dt: Annotated[str | None, Option(metavar="TIME", help="The step of a .nir graph.")] = None
-    reset: Annotated[
-        str | None, Option(metavar="MODE", help="The reset of a .nir graph's neurons.")
-    ] = None
-    analog: Annotated[
-        bool, Option("--analog", help="The inputs of a .nir graph are values, not spikes.")
-    ] = False
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What an input file may leave unsaid: the fields of ``InputOptions``."""
-
-    time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of spike times that name none: s, ms or us.")
-    ] = None
-    layout: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Of a spike file with no header: trains, times, time,index or index,time.",
-        ),
-    ] = None
-    first_index: Annotated[
-        int | None, Option(metavar="N", help="The spike file's id for index 0: 0, or NEST's 1.")
-    ] = None
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="The spike file's decimal mark: . or ,")
-    ] = None
-    select: Annotated[
-        str | None, Option(metavar="NAME", help="Read only this population or array of the file.")
-    ] = None
-    merge: Annotated[
-        bool, Option("--merge", help="Count the spikes of one input in one step as one spike.")
-    ] = False
-    crop: Annotated[
-        str | None, Option(metavar="X,Y,W,H", help="Keep this window of an event camera's pixels.")
-    ] = None
-    downsample: Annotated[
-        int, Option(metavar="N", min=1, help="Pool N by N pixels of an event camera.")
-    ] = 1
-    polarity: Annotated[
-        str | None, Option(metavar="NAME", help="Of camera events: split, both, on or off.")
-    ] = None
-
-
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Make each field of a command's dataclass parameters an option of its own."""
     parameters: list[Parameter] = []
@@ -112,32 +60,6 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     spread.__doc__ = command.__doc__
     spread.__dict__["__signature__"] = Signature(parameters)
     return spread
-
-
-def open_network(path: Path, graph: Graph) -> Network:
-    """Read a network file or a NIR graph, and check it as a whole."""
-    from golden.circuit import flatten
-    from ringfire.files.text import naming
-
-    with naming(path):
-        if path.suffix.lower() == ".nir":
-            from ringfire import nir
-
-            with warnings.catch_warnings(action="ignore", category=nir.TimingWarning):
-                model = nir.load(path, **vars(graph))
-            for note in model.notes:  # which hold the warnings too
-                say(f"note: {note}")
-            network: Network = model
-        elif graph != Graph():
-            raise InputError(
-                "--dt, --reset and --analog are for .nir graphs; this file has its own"
-            )
-        else:
-            from ringfire.network import load
-
-            network = load(path)
-        flatten(network)
-    return network
 
 
 def is_stdout(path: Path | None) -> bool:

@@ -9,6 +9,8 @@ from typer import Option
 from golden.errors import InputError, RunError
 from ringfire.cli import options
 from ringfire.cli.common import Board, On, Seed, progress, say
+from ringfire.cli.graph_options import Graph, open_network
+from ringfire.cli.reading_options import Reading
 
 Out = Annotated[
     Path | None, Option("--out", metavar="FILE", help="The spikes, in place of standard output.")
@@ -37,14 +39,14 @@ def command(
     plot: Plot = None,
     paced: Paced = False,
     *,
-    graph: options.Graph,
-    reading: options.Reading,
+    graph: Graph,
+    reading: Reading,
 ) -> None:
     """Run a network, and write its spikes as CSV: time_ms,population,index."""
     from ringfire.cli.run_output import RunOutput
     from ringfire.inputs import InputOptions, Inputs, split_spec
     from ringfire.inputs.stream import length, stream
-    from ringfire.session import Session
+    from ringfire.runtime.session import Session
 
     if trace and not (trace_out or plot):
         raise InputError("--trace: say where the traces go, with --trace-out FILE or --plot FILE")
@@ -61,7 +63,7 @@ def command(
     for _, path in map(split_spec, specs):
         if os.path.isfile(path) and os.path.getsize(path) > _SLOW_BYTES:
             say(f"reading {path}, {os.path.getsize(path) / 1e6:,.0f} MB")
-    inputs = Inputs(options.open_network(net, graph), specs, InputOptions(**vars(reading)))
+    inputs = Inputs(open_network(net, graph), specs, InputOptions(**vars(reading)))
     steps, notes = length(duration, inputs)
     network = inputs.network
     with (

@@ -16,8 +16,8 @@ from ringfire.cli.options import is_stdout
 from ringfire.files.atomic import atomic_path, check_writable
 from ringfire.files.results import mark_partial, write_spikes, write_traces
 from ringfire.inputs import Block
-from ringfire.raster_plot import RasterPlot
-from ringfire.result import Result
+from ringfire.plots.raster_plot import RasterPlot
+from ringfire.runtime.result import Result
 from ringfire.units import to_text
 
 

@@ -13,6 +13,8 @@ from typer import Argument, Option
 from golden.errors import InputError, RunError, suggest
 from ringfire.cli import options
 from ringfire.cli.common import Board, On, progress, say
+from ringfire.cli.graph_options import Graph, open_network
+from ringfire.cli.reading_options import Reading
 
 Target = Annotated[
     str, Argument(metavar="TARGET", help="A network file, a .nir graph, or an experiment's name.")
@@ -40,7 +42,7 @@ Fresh = Annotated[bool, Option("--fresh", help="Compute finished points again.")
 
 _MAX_NOTES = 5
 _MAX_PREVIEWS = 100  # values of one key whose rounding is looked at
-_DEFAULTS = (options.Graph(), options.Reading())
+_DEFAULTS = (Graph(), Reading())
 
 Grid = dict[str, list[Any]]
 
@@ -61,8 +63,8 @@ def command(
     record: options.Record = None,
     trace: options.Trace = None,
     *,
-    graph: options.Graph,
-    reading: options.Reading,
+    graph: Graph,
+    reading: Reading,
 ) -> None:
     """Run a network or an experiment over a grid of parameters and seeds, into one CSV table.
 
@@ -101,7 +103,7 @@ def command(
         )
 
     if workers == 1 and on.lower() not in ("golden", "twin"):
-        from ringfire.device.driver import open_device
+        from ringfire.runtime.device.driver import open_device
 
         open_device(on, board).close()  # or a missing board would fail every point
     counts: list[int] = []
@@ -150,10 +152,10 @@ def _experiment(name: str, grid: Grid, where: dict[str, Any]) -> tuple[Any, Grid
 
 def _network(
     path: Path,
-    graph: options.Graph,
+    graph: Graph,
     grid: Grid,
     specs: list[str],
-    reading: options.Reading,
+    reading: Reading,
     duration: str | None,
     session: dict[str, Any],
 ) -> tuple[Any, Grid]:
@@ -164,7 +166,7 @@ def _network(
     from ringfire.sweep.network_run import NetworkRun, pack
     from ringfire.sweep.variation import Variation
 
-    network = options.open_network(path, graph)
+    network = open_network(path, graph)
     variation, files = Variation(network, grid), pack(specs)
     for selection in (*(session["record"] or ()), *session["trace"]):
         network.select(selection)

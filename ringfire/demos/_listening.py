@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from ringfire.network import Network
-    from ringfire.result import Result
+    from ringfire.runtime.result import Result
 
 SoundFile = Annotated[Path, Argument(metavar="FILE", help="WAV, FLAC, OGG or MP3.")]
 Plot = Annotated[
@@ -43,8 +43,8 @@ def perform(
     board: str | None,
 ) -> Iterator[Result]:
     """Stream ``blocks`` to the network's first population, and at the end say where it ran."""
+    from ringfire.runtime.session import Session
     from ringfire.sensing.streaming import results
-    from ringfire.session import Session
 
     notes: dict[str, None] = {}
     with Session(network, on=on, board=board, record=record) as session, progress() as report:

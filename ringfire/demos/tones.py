@@ -11,7 +11,7 @@ from ringfire.cli.common import Board, On, say
 from ringfire.demos._listening import Plot, SoundFile, check_plot, perform
 
 if TYPE_CHECKING:
-    from golden.network import Floats
+    from golden.arrays import Floats
     from ringfire.sensing.streaming import Tally
 
 _SHADES = " .:-=+*#%@"

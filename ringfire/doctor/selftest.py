@@ -10,10 +10,10 @@ import numpy as np
 import boards
 from golden.errors import RunError
 from golden.network import Network
-from ringfire.device.driver import open_device
 from ringfire.doctor import Finding, examine
-from ringfire.result import Result
-from ringfire.session import run
+from ringfire.runtime.device.driver import open_device
+from ringfire.runtime.result import Result
+from ringfire.runtime.session import run
 from sim.random_networks import random_network
 
 #: Of random networks that have every model between them.

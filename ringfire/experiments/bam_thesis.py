@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from golden.network import Floats
+from golden.arrays import Floats
 from ringfire.memory import Memory, Neuron, corrupt, letters
 from ringfire.memory.spiking import Bank
 

@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 import ringfire
+from golden.arrays import Floats, Ints
 from golden.learning.delays import SILENT, DelayRule, Trial, lone_peaks, whole_steps
-from golden.network import Floats, Ints
 
 from .experiment import Lab
 from .tnli_paper import NEURON

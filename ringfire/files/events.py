@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Ints
 from golden.errors import InputError
-from golden.network import Ints
 from ringfire.extras import require
 from ringfire.files import kinds
 from ringfire.files.text import open_binary

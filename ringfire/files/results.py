@@ -5,7 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from ringfire.files.spikes_text import PARTIAL
-from ringfire.result import Result
+from ringfire.runtime.result import Result
 
 # Names start with a letter and hold no comma or quote, so none needs escaping. Fourteen digits
 # keep every step of a run apart, and hide the rounding error of step * dt.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from golden.arrays import Ints
 from golden.errors import InputError, suggest
-from golden.network import Ints
 from ringfire.files.events import Recording
 
 #: "split" gives each polarity its own cells, OFF first; "both" adds them.

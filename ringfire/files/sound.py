@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 from ringfire.extras import require
 from ringfire.files import kinds
 from ringfire.files.sound_framing import last_ogg_page, mp3_length

@@ -14,7 +14,7 @@ from ringfire.files.text import naming
 from ringfire.inputs.feed import Feed, external, named_input
 from ringfire.inputs.kinds import reader
 from ringfire.inputs.options import InputOptions
-from ringfire.stimulus import MAX_BURST, Stimulus
+from ringfire.runtime.stimulus import MAX_BURST, Stimulus
 
 __all__ = ["InputOptions", "Inputs"]
 

@@ -7,9 +7,9 @@ import numpy as np
 from golden.circuit import nearest_step
 from golden.errors import InputError, RunError
 from ringfire.inputs import Block, Inputs
-from ringfire.latency import lag
-from ringfire.result import Result
-from ringfire.session import Progress, Session
+from ringfire.runtime.latency import lag
+from ringfire.runtime.result import Result
+from ringfire.runtime.session import Progress, Session
 from ringfire.units import to_si, to_text
 
 _PART_VALUES = 1 << 20  # steps times nodes

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 
 INK, PAPER = "#XxOo@*+1█■", ".-_0·□░ "
 _CELL = {"1": 1, "+1": 1, "true": 1, "0": -1, "-1": -1, "false": -1, "": -1}

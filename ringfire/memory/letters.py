@@ -4,8 +4,8 @@ from string import ascii_letters
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 
 # a to z and then A to Z. As in the thesis's font, d, g, h, k, m and w have more ink than paper.
 _FONT = """

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 from ringfire.files.atomic import atomic_path
 
 SUFFIXES = (".png", ".gif", ".bmp", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".pbm", ".pgm",

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 from ringfire.files.text import naming, read_text
 
 from . import pictures

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ringfire
-from golden.network import Floats
+from golden.arrays import Floats
 
 from .neuron import STEP, Neuron
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import ringfire
+from golden.arrays import Floats
 from golden.errors import InputError, suggest
 from golden.learning import associative
-from golden.network import Floats, valid_seed
+from golden.network import valid_seed
 
 from .neuron import Neuron
 from .spiking import Bank

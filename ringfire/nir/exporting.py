@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.circuit import Circuit, flatten
 from golden.dynamics import Dynamics, Reset
 from golden.errors import InputError
 from golden.models import EXTERNAL
-from golden.network import Floats, Network, Population
+from golden.network import Network, Population
 from ringfire.extras import require
 from ringfire.files.atomic import atomic_path
-from ringfire.latency import latency_steps
+from ringfire.runtime.latency import latency_steps
 
 from .importing import STARTED, Model
 from .reading import MAX_BYTES

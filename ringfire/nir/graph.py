@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError, suggest
-from golden.network import Floats
 
 Shape = tuple[int, ...]
 

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from golden.arrays import Floats
 from golden.circuit import MAX_STEPS
 from golden.errors import InputError, suggest
-from golden.network import Floats, Population
+from golden.network import Population
 from ringfire.files.text import naming
 from ringfire.network import Network
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import MAX_CONNECTIONS, Floats
+from golden.network import MAX_CONNECTIONS
 
 from .graph import Node, Shape
 

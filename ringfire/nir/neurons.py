@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Floats
 
 from .graph import Node, Shape
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ringfire.network import Network
-from ringfire.result import Result
+from ringfire.runtime.result import Result
 
 from .resonators import gain
 from .streaming import spike_steps

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from boards import Engine
+from golden.arrays import Ints
 from golden.errors import InputError
-from golden.network import Ints
 from ringfire.files.events import Recording
 from ringfire.files.retina import Retina
 from ringfire.network import Network
-from ringfire.result import Result
+from ringfire.runtime.result import Result
 
 from .streaming import spike_steps
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from golden.network import Floats
+from golden.arrays import Floats
 from golden.raf import transition
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from golden.network import Floats
+from golden.arrays import Floats
 from ringfire.network import Network
 
 from .resonators import gain

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from golden.network import Ints
-from ringfire.result import Result
-from ringfire.session import Progress, Session
+from golden.arrays import Ints
+from ringfire.runtime.result import Result
+from ringfire.runtime.session import Progress, Session
 
 _PART_STEPS = 2048
 

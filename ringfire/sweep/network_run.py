@@ -16,8 +16,8 @@ from golden.network import Network
 from ringfire.files.text import open_binary
 from ringfire.inputs import Block, InputOptions, Inputs, split_spec
 from ringfire.inputs.stream import length, stream
-from ringfire.result import Result
-from ringfire.session import Session
+from ringfire.runtime.result import Result
+from ringfire.runtime.session import Session
 from ringfire.sweep.variation import Variation
 
 #: Of all input files together, since every worker gets a copy.

@@ -15,7 +15,7 @@ from golden.network import Population
 from ringfire.files.atomic import atomic_path
 from ringfire.files.text import naming, read_text
 from ringfire.network import Network, load
-from ringfire.session import Session
+from ringfire.runtime.session import Session
 from ringfire.training import sounds
 from ringfire.training.examples import checked_inputs, checked_sounds
 from ringfire.training.history import Epoch

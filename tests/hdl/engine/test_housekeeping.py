@@ -7,9 +7,9 @@ import boards
 from hdl import protocol
 from hdl.packing import pack
 from ringfire import Network, Session
-from ringfire.device.driver import Device
-from ringfire.device.frames import encode
-from ringfire.device.items import command
+from ringfire.runtime.device.driver import Device
+from ringfire.runtime.device.frames import encode
+from ringfire.runtime.device.items import command
 from sim.virtual.board import VirtualBoard
 
 BOARD = boards.get("icebreaker")

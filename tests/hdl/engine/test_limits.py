@@ -6,7 +6,7 @@ import pytest
 import boards
 import ringfire
 from ringfire import Network, RunError, Session
-from ringfire.device.driver import Device
+from ringfire.runtime.device.driver import Device
 from sim.random_networks import random_network
 from sim.virtual.board import VirtualBoard
 

@@ -8,7 +8,7 @@ import boards
 import ringfire
 from hdl.designs.engine import SerialEngine
 from hdl.toolchain.verilog import to_verilog
-from ringfire.device.driver import Device
+from ringfire.runtime.device.driver import Device
 from sim.random_networks import random_network
 from sim.runner import run_bench
 from sim.virtual.board import VirtualBoard, without_zeros

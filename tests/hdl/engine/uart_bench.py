@@ -11,7 +11,7 @@ from cocotbext.uart import UartSink, UartSource
 import boards
 import ringfire
 from golden.circuit import flatten
-from ringfire.device.driver import Device
+from ringfire.runtime.device.driver import Device
 from sim.lockstep import compare
 from sim.random_networks import random_network
 from sim.runner import parameters, seed

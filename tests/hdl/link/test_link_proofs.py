@@ -12,7 +12,7 @@ from hdl.link.framer import Framer
 from hdl.packing import pack
 from hdl.protocol import HEADER
 from hdl.stages.logic import delayed
-from ringfire.device.frames import encode
+from ringfire.runtime.device.frames import encode
 from sim.formal import prove, stream_rules
 
 

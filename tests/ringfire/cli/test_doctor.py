@@ -7,8 +7,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from golden.models import MODELS
-from ringfire.device.driver import Device
 from ringfire.doctor import installation, selftest
+from ringfire.runtime.device.driver import Device
 from sim.random_networks import random_network
 
 

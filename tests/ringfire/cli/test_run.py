@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import ringfire
-from ringfire import backend, plots
+from ringfire import plots
 from ringfire.inputs import stream
-from ringfire.raster_plot import RasterPlot
+from ringfire.plots.raster_plot import RasterPlot
+from ringfire.runtime import backend
 
 RINGFIRE = [sys.executable, "-m", "ringfire"]
 HEADER = "time_ms,population,index\n"

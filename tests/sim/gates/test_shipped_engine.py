@@ -6,7 +6,7 @@ import pytest
 import boards
 import ringfire
 from hdl import designs
-from ringfire.device.driver import Device
+from ringfire.runtime.device.driver import Device
 from sim.gates import START_SECONDS, gate_level
 from sim.random_networks import NEURON_MODELS, random_network
 from sim.virtual.board import VirtualBoard, compile_board

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from golden.network import Network, Population
 from ringfire import plots
-from ringfire.result import Result
+from ringfire.runtime.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ import pytest
 
 import boards
 import ringfire
-from ringfire.device import channel
+from ringfire.runtime.device import channel
 from sim.virtual.board import VirtualBoard
 
 STEPS = 300

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import pytest
 
 from ringfire import RunError
-from ringfire.device import ports
 from ringfire.presets import known_boards
+from ringfire.runtime.device import ports
 
 
 def port(device, pid, product, location=None):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from golden.arrays import Floats, Ints
 from golden.circuit import nearest_step
 from golden.errors import InputError, suggest
 from golden.models import EXTERNAL
-from golden.network import Floats, Ints, Network, Population
-
-from .units import to_si
+from golden.network import Network, Population
+from ringfire.units import to_si
 
 MAX_BURST = 255
 

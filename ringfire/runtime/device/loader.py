@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from golden.network import Ints
+from golden.arrays import Ints
 from hdl import protocol
 from hdl.compiler.image import Image
 from hdl.engine.layouts import RING_BITS

@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 
 import boards
+from golden.arrays import Ints
 from golden.errors import RunError
-from golden.network import Ints
 from hdl import protocol
 from hdl.packing import largest, pack, unpack
 from hdl.protocol import COMMAND, CRC_ITEMS, EVENT, HEADER, IDENTITY, REPLY, Kind, Op

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from golden.network import Ints
+from golden.arrays import Ints
 from hdl import protocol
 from hdl.packing import pack, unpack
 from hdl.protocol import COMMAND, ITEM_BITS, PIECE_BITS, REPLY, Op

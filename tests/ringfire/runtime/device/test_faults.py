@@ -7,8 +7,8 @@ import pytest
 import ringfire
 from hdl import protocol
 from ringfire import RunError, Session
-from ringfire.device import loader
-from ringfire.device.driver import Device
+from ringfire.runtime.device import loader
+from ringfire.runtime.device.driver import Device
 
 KINDS = ["flip", "drop", "double", "junk"]
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats, Ints
 from golden.errors import InputError
-from golden.network import Floats, Ints, Network, Selection
+from golden.network import Network, Selection
 
 from .backend import Block, Setup
 from .stimulus import Spikes

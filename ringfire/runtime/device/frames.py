@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from golden.network import Ints
+from golden.arrays import Ints
 from hdl.protocol import CRC_ITEMS, ESCAPE, FILL, FLAG, FLIP, ITEM_BITS
 
 #: A longer run of bytes without a flag is junk. The driver never asks for a reply of this size.

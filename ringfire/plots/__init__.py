@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from golden.network import Network
-    from ringfire.result import Result
+    from ringfire.runtime.result import Result
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -47,7 +47,7 @@ def save(drawing: Figure, path: str | os.PathLike[str]) -> None:
 
 def raster(network: Network, result: Result) -> Figure:
     """The rasters and traces of a run, or of its first trial."""
-    from ringfire.raster_plot import RasterPlot
+    from ringfire.plots.raster_plot import RasterPlot
 
     plot = RasterPlot(network, result.steps)
     plot.add(result)

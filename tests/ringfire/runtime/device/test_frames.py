@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfire.device import frames
-from ringfire.device.frames import Decoder, encode
+from ringfire.runtime.device import frames
+from ringfire.runtime.device.frames import Decoder, encode
 
 awkward = st.sampled_from([0x7E, 0x7D, 0x7C, 0x5E, 0x5D, 0x5C, 0])
 items = st.lists(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from golden.arrays import Ints
 from golden.errors import RunError
-from golden.network import Ints
 from hdl import protocol
 from hdl.compiler.image import Image
 from hdl.compiler.quantise import Quantised

@@ -12,7 +12,7 @@ import pytest
 
 import ringfire
 from ringfire import InputError, RunError, Session
-from ringfire.device.ports import SerialLink
+from ringfire.runtime.device.ports import SerialLink
 from sim.virtual.terminal import Terminal
 
 FAULTS = ("flip", "drop", "double", "junk", "reset", "unplug", "killed", "slow")

@@ -8,15 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from golden.arrays import Ints
 from golden.circuit import Circuit, flatten, nearest_step
 from golden.errors import InputError, RunError
-from golden.network import Ints, Network, Selection, valid_seed
+from golden.network import Network, Selection, valid_seed
+from ringfire.units import to_si
 
 from .backend import Backend, Block, Golden, Setup, Twin
 from .latency import Aligner, lag
 from .result import Result
 from .stimulus import Stimulus, snapshot
-from .units import to_si
 
 #: The most trace samples that one call may return (4 GB). Run in parts for more.
 MAX_TRACE_SAMPLES = 500_000_000

@@ -7,9 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from golden.arrays import Floats, Ints
 from golden.circuit import Circuit
 from golden.errors import RunError
-from golden.network import Floats, Ints
 from golden.simulator import Simulator
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from golden.delivery import ranges
-from golden.network import Floats, Ints
+from golden.arrays import Floats, Ints, ranges
 from hdl.compiler.image import SAMPLES_A_COMMAND, Image
 from hdl.compiler.quantise import Quantised
 from hdl.packing import pack

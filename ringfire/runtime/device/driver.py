@@ -7,17 +7,17 @@ from typing import Any
 from numpy.typing import NDArray
 
 import boards
+from golden.arrays import Floats
 from golden.circuit import Circuit
 from golden.errors import InputError, RunError
-from golden.network import Floats
 from hdl.compiler.image import Image, build_image, least_resources, shortages
 from hdl.compiler.program import write_program, write_setup
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.packing import largest, pack
 from hdl.protocol import PACE
+from ringfire.presets import advice, known_boards
 
 from ..backend import Emit, Setup
-from ..presets import advice, known_boards
 from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, Request
 from .collector import Collector
 from .feeder import Feeder
