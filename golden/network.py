@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import InputError, suggest
@@ -19,6 +20,10 @@ MAX_NODES = 1_000_000
 MAX_CONNECTIONS = 5_000_000  # under 2 GB while they are compiled
 #: No quantity is larger, and no positive one smaller than its inverse, so no product overflows.
 MAX_MAGNITUDE = 1e30
+
+#: What a user may pass as a quantity: a number in SI units, text with a unit such as "15 mV", a
+#: pint quantity, or an array or nested lists of those.
+Quantity: TypeAlias = ArrayLike
 
 _NAME = r"[^\W\d][\w.\-]{0,127}"
 _MEMBERS = re.compile(rf"\s*({_NAME})\s*(?:\[([-+\d\s:,]*)\])?\s*")

@@ -63,8 +63,9 @@ class Result:
         blocks = [block for trial in trials for block in trial]
         self.saturated = any(block.saturated for block in blocks)
         self.missed_deadlines = sum(block.missed_deadlines for block in blocks)
-        self.notes = list(notes)
-        if self.saturated:
+        from_blocks = [note for block in blocks for note in getattr(block, "notes", ())]
+        self.notes = list(dict.fromkeys([*notes, *from_blocks]))
+        if self.saturated and not from_blocks:
             self.notes.append(
                 "a state saturated, so results may differ from golden; "
                 "raise v_range on the population that swings widest"
