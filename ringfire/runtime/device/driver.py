@@ -72,9 +72,9 @@ class Device:
         if old is None or old.circuit is not setup.circuit or old.traced is not setup.traced:
             self._require_room(least_resources(setup.circuit, self.size), "at least ")
             q = quantise(setup.circuit)
-            self._q, self._image = q, self._compile(q, setup)
+            self.quantised, self._image = q, self._compile(q, setup)
         self._setup = self._compiled = setup
-        q, image = self._q, self._image
+        q, image = self.quantised, self._image
         self.notes = advice(self.size, image)
         program = write_setup(image.program, q.random_words(setup.seed, setup.trial))
         pace = self._pace(setup.circuit.dt)
@@ -98,7 +98,7 @@ class Device:
             self.block_steps = min(self.block_steps, _BLOCK_CLOCKS // clocks + 1)
 
     def update(self, circuit: Circuit) -> None:
-        old, q = self._image, quantise(circuit, like=self._q)
+        old, q = self._image, quantise(circuit, like=self.quantised)
         new = replace(self._compile(q, self._setup), queue=old.queue)
         if not old.can_become(new):
             raise InputError(
@@ -107,7 +107,7 @@ class Device:
             )
         self._require_step()
         self._loader.update(new)
-        self._q, self._image, self._compiled, self._in_step = q, new, None, True
+        self.quantised, self._image, self._compiled, self._in_step = q, new, None, True
 
     def advance(
         self, steps: int, spikes: NDArray[Any] | None, analog: Floats | None, emit: Emit
@@ -171,7 +171,8 @@ class Device:
     def _requests(
         self, steps: int, spikes: NDArray[Any] | None, analog: Floats | None
     ) -> Iterator[Request]:
-        seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * self._q.circuit.dt
+        dt = self.quantised.circuit.dt
+        seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * dt
         frames = self._feeder.frames(
             steps,
             None if spikes is None else spikes[0],
@@ -184,7 +185,9 @@ class Device:
             yield Request(items, expected, most, count, seconds)
 
 
-def open_device(on: str, board: str | None, *, paced: bool = False) -> Device:
+def open_device(
+    on: str, board: str | None, *, paced: bool = False, baud: int | None = None
+) -> Device:
     """The virtual board for "rtl", the attached one for "board", or else the one on port ``on``."""
     kinds = known_boards(board)
     if on.lower() == "rtl":
@@ -196,7 +199,7 @@ def open_device(on: str, board: str | None, *, paced: bool = False) -> Device:
     from . import ports
 
     port = ports.find(kinds) if on.lower() == "board" else on
-    *others, last = ports.bauds(port, kinds)
+    *others, last = [baud] if baud else ports.bauds(port, kinds)
     for baud in others:
         try:
             return Device(ports.SerialLink(port, baud), port, paced=paced)
