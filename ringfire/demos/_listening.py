@@ -43,8 +43,8 @@ def perform(
     board: str | None,
 ) -> Iterator[Result]:
     """Stream ``blocks`` to the network's first population, and at the end say where it ran."""
+    from ringfire.demos._streaming import results
     from ringfire.runtime.session import Session
-    from ringfire.sensing.streaming import results
 
     notes: dict[str, None] = {}
     with Session(network, on=on, board=board, record=record) as session, progress() as report:

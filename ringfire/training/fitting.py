@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-import ringfire
 from golden.errors import InputError, suggest
 from golden.network import valid_seed
 from golden.training.layers import Layer
 from golden.training.model import Model
 from ringfire.network import Network
+from ringfire.report import check
 from ringfire.training import datasets, listener, sounds
 from ringfire.training.classifier import Classifier
 from ringfire.training.examples import Examples, checked_inputs, checked_sounds
@@ -196,7 +196,7 @@ def _fit(
 ) -> Classifier:
     _check_memory(layers, [*training.inputs, *validation.inputs], job.schedule.batch_size)
     model = first_model(layers, training, job.seed, job.schedule.batch_size)
-    if job.board is not None and not (found := ringfire.check(build(model), job.board)).fits:
+    if job.board is not None and not (found := check(build(model), job.board)).fits:
         raise InputError(f"these layers do not fit {job.board}; make them smaller\n{found}")
     state = train(
         model,

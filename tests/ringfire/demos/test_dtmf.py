@@ -8,7 +8,7 @@ import soundfile
 
 import boards
 import ringfire
-from ringfire.sensing import dtmf
+from ringfire.demos.dtmf import receiver
 
 SAMPLES = {
     "complete 44100.wav": "12345678",
@@ -41,10 +41,12 @@ def heard(sounds, on="twin"):
     for row, sound in zip(batch, sounds, strict=True):
         row[: len(sound), 0] = sound
     options = {"trials": len(batch), "record": "pressed", "on": on}
-    result = ringfire.run(dtmf.network(), steps=batch.shape[1], inputs={"sound": batch}, **options)
+    result = ringfire.run(
+        receiver.network(), steps=batch.shape[1], inputs={"sound": batch}, **options
+    )
     assert not result.saturated
     presses = (result.spikes("pressed", trial).indices for trial in range(len(batch)))
-    return ["".join(dtmf.KEYS[key] for key in keys) for keys in presses]
+    return ["".join(receiver.KEYS[key] for key in keys) for keys in presses]
 
 
 def spoken(data, indices):
@@ -58,8 +60,8 @@ def spoken(data, indices):
     ("on", "seeds"), [("twin", 10), pytest.param("rtl", 1, marks=pytest.mark.slow)]
 )
 def test_every_key_for_40_ms_off_frequency_and_in_noise(on, seeds):
-    sounds = [dial(dtmf.KEYS, off, seed=seed) for seed, off in enumerate(CORNERS * seeds)]
-    assert heard(sounds, on) == [dtmf.KEYS] * len(sounds)
+    sounds = [dial(receiver.KEYS, off, seed=seed) for seed, off in enumerate(CORNERS * seeds)]
+    assert heard(sounds, on) == [receiver.KEYS] * len(sounds)
 
 
 def test_what_a_receiver_must_accept_and_reject():
@@ -124,14 +126,14 @@ def test_the_command_takes_any_format_and_tells_the_times(cli):
 def test_it_keeps_up_with_8_khz_on_the_icebreaker_link_included():
     board, sound = boards.get("icebreaker"), dial("1D", CORNERS[1], pause=5)
     options = {"on": "rtl", "board": board.name, "record": "pressed", "paced": True}
-    with ringfire.Session(dtmf.network(), **options) as session:
+    with ringfire.Session(receiver.network(), **options) as session:
         loaded = np.array(session.link_bytes)
         result = session.run(steps=len(sound), inputs={"sound": sound})
         bits = 10 * (session.link_bytes - loaded) / len(sound)
-    assert [key for _, key in dtmf.presses([result])] == ["1", "D"]
-    worst = ringfire.check(dtmf.network(), board.name).boards[board.name].worst_clocks
+    assert [key for _, key in receiver.presses([result])] == ["1", "D"]
+    worst = ringfire.check(receiver.network(), board.name).boards[board.name].worst_clocks
     print("clocks a step:", result.clocks.mean(), result.clocks.max(), worst, "bytes:", bits / 10)
     assert result.missed_deadlines == 0
     assert result.clocks.max() <= worst
     # Even if the engine and the two directions of the link took turns.
-    assert worst / board.engine.clock_hz + bits.sum() / board.baud < 1 / dtmf.RATE
+    assert worst / board.engine.clock_hz + bits.sum() / board.baud < 1 / receiver.RATE

@@ -7,8 +7,7 @@ from scipy.io import savemat
 
 import boards
 import ringfire
-from ringfire.demos.ecg import ABLATIONS, SHIPPED
-from ringfire.training import heartbeats
+from ringfire.demos.ecg import ABLATIONS, SHIPPED, heartbeats
 
 
 @pytest.fixture

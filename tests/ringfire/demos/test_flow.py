@@ -7,8 +7,8 @@ import pytest
 
 import boards
 import ringfire
+from ringfire.demos.flow import motion
 from ringfire.files.events import Recording
-from ringfire.sensing import motion
 
 HEADINGS = ["right", "down-right", "down", "down-left", "left", "up-left", "up", "up-right"]
 

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 import ringfire
-from ringfire.sensing import spectrum
+from ringfire.demos.tones import spectrum
 
 HERTZ = spectrum.frequencies(8000, 48)
 

@@ -15,15 +15,18 @@ def command(file: SoundFile, on: On = "twin", board: Board = None, as_json: Json
     import numpy as np
 
     from ringfire.files.sound import Sound
-    from ringfire.sensing import dtmf
 
-    sound = Sound(file, dtmf.RATE)
+    from . import receiver
+
+    sound = Sound(file, receiver.RATE)
     scale = max(1.0, sound.peak[0])
     for note in sound.notes:
         say(f"note: {file}: {note}")
     blocks = chain((block / scale for block in sound.blocks()), [np.zeros((_TAIL_STEPS, 1))])
     steps = sound.samples + _TAIL_STEPS
-    found = list(dtmf.presses(perform(dtmf.network(), blocks, steps, ["pressed"], on, board)))
+    found = list(
+        receiver.presses(perform(receiver.network(), blocks, steps, ["pressed"], on, board))
+    )
     keys = "".join(key for _, key in found)
     if not keys:
         say("no key was dialled")

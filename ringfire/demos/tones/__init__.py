@@ -12,7 +12,7 @@ from ringfire.demos._listening import Plot, SoundFile, check_plot, perform
 
 if TYPE_CHECKING:
     from golden.arrays import Floats
-    from ringfire.sensing.streaming import Tally
+    from ringfire.demos._streaming import Tally
 
 _SHADES = " .:-=+*#%@"
 _TEXT_ROWS, _TEXT_COLUMNS, _PLOT_COLUMNS = 24, 70, 1000
@@ -28,9 +28,10 @@ def command(
     rate: Annotated[int, Option(metavar="HZ", min=1000, max=96_000, help="Steps a second.")] = 8000,
 ) -> None:
     """Draw a spike spectrogram of a sound file, from a bank of RAF resonators."""
+    from ringfire.demos._streaming import Tally, spike_steps
     from ringfire.files.sound import Sound
-    from ringfire.sensing import spectrum
-    from ringfire.sensing.streaming import Tally, spike_steps
+
+    from . import spectrum
 
     check_plot(plot, file)
     sound = Sound(file, rate)

@@ -10,11 +10,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ringfire.demos._resonators import gain
+from ringfire.demos._streaming import spike_steps
 from ringfire.network import Network
 from ringfire.runtime.result import Result
-
-from .resonators import gain
-from .streaming import spike_steps
 
 RATE = 8000
 KEYS = "123A456B789C*0#D"

@@ -12,7 +12,7 @@ from ringfire.cli.common import Board, On, say
 from ringfire.demos._listening import Plot, check_plot, perform
 
 if TYPE_CHECKING:
-    from ringfire.sensing.streaming import Tally
+    from ringfire.demos._streaming import Tally
 
 _BOARD = "ulx3s-25f"
 _PLOT_COLUMNS, _ARROWS = 1000, 40
@@ -49,9 +49,10 @@ def command(
     import numpy as np
 
     import boards
+    from ringfire.demos._streaming import Tally
     from ringfire.files.events import Recording
-    from ringfire.sensing import motion
-    from ringfire.sensing.streaming import Tally
+
+    from . import motion
 
     check_plot(plot, file)
     dt = _seconds(crossing, "--crossing") / motion.CROSSING_STEPS

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from boards import Engine
 from golden.arrays import Ints
 from golden.errors import InputError
+from ringfire.demos._streaming import spike_steps
 from ringfire.files.events import Recording
 from ringfire.files.retina import Retina
 from ringfire.network import Network
 from ringfire.runtime.result import Result
-
-from .streaming import spike_steps
 
 #: The populations of detectors. x grows to the right, and y downward.
 DIRECTIONS = ("right", "left", "down", "up")

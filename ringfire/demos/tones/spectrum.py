@@ -3,9 +3,8 @@
 import numpy as np
 
 from golden.arrays import Floats
+from ringfire.demos._resonators import gain
 from ringfire.network import Network
-
-from .resonators import gain
 
 LOWEST_HZ = 100.0
 #: The top band, as a share of the sample rate.

@@ -14,9 +14,9 @@ from ringfire.cli import training_steps as steps
 from ringfire.cli.common import Board, Json, On, Seed
 
 if TYPE_CHECKING:
-    from ringfire.training.heartbeats import Records
+    from .heartbeats import Records
 
-SHIPPED = Path(__file__).with_name("trained") / "ecg"
+SHIPPED = Path(__file__).parents[1] / "trained" / "ecg"
 
 ABLATION_EPOCHS, ABLATION_SEEDS = 30, 3
 #: What each row of the ablation learns. All rows of one seed start from the same network.
@@ -61,8 +61,9 @@ def command(
     """
     from ringfire import plots
     from ringfire.cli.options import check_outputs
-    from ringfire.training import heartbeats
     from ringfire.training.classifier import Classifier
+
+    from . import heartbeats
 
     if sum(folder is not None for folder in (network, retrain, ablation)) > 1:
         raise InputError("give only one of --network, --retrain and --ablation")
@@ -112,7 +113,7 @@ def _ablate(
     training: Records, test: Records, out: Path, epochs: int, seed: int, on: str, board: str | None
 ) -> dict[str, list[float]]:
     """Each row's accuracy, for each seed."""
-    from ringfire.training import heartbeats
+    from . import heartbeats
 
     rows: dict[str, list[float]] = {name: [] for name in ABLATIONS}
     for each in range(seed, seed + ABLATION_SEEDS):
@@ -136,7 +137,8 @@ def _table(rows: dict[str, list[float]]) -> list[str]:
 
 def _write(path: Path, test: Records, found: list[Any]) -> None:
     from ringfire.files.atomic import atomic_path
-    from ringfire.training.heartbeats import DT, WAVES
+
+    from .heartbeats import DT, WAVES
 
     names = (*WAVES, "")
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8") as file:
@@ -150,7 +152,8 @@ def _draw(test: Records, found: list[Any], where: str) -> Any:
     import numpy as np
 
     from ringfire.plots import figure
-    from ringfire.training.heartbeats import DT, WAVES
+
+    from .heartbeats import DT, WAVES
 
     drawing, panels = figure(min(3, len(found)), size=(10, 7), squeeze=False, sharex=True)
     for record, panel in enumerate(panels[:, 0]):
