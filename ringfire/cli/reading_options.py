@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-if TYPE_CHECKING:
-    pass
+#: Shared with the demos that listen to sound.
+Channel = Annotated[
+    str | None,
+    Option(
+        "--channel", metavar="NAME", help="Read only this channel: 0, 1, left, right or its name."
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -46,3 +51,4 @@ class Reading:
     polarity: Annotated[
         str | None, Option(metavar="NAME", help="Of camera events: split, both, on or off.")
     ] = None
+    channel: Channel = None

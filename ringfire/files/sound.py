@@ -27,6 +27,8 @@ _CONVERT = "ffmpeg -i FILE out.wav"
 # An MP3's frames hold up to this many samples that are not sound.
 _MP3_PADDING = 5 * 1152
 _BLOCK_VALUES = 1 << 16
+# Channels are alike if they correlate this well. One 40 dB below the loudest counts as silent.
+_ALIKE, _SILENT = 0.9, 1e-4
 # A program that writes to a pipe cannot go back to its header, and leaves a length of about 2^31,
 # 2^32 or 2^63 there.
 _UNKNOWN_FRAMES = 1 << 62
@@ -40,6 +42,8 @@ class Sound:
     ----------
     mix:
         Average the channels into one.
+    channel:
+        Read only this channel: its number from 0, "left" or "right".
 
     Attributes
     ----------
@@ -49,7 +53,14 @@ class Sound:
         The columns of each block.
     """
 
-    def __init__(self, path: str | os.PathLike[str], rate: float, *, mix: bool = True) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        rate: float,
+        *,
+        mix: bool = True,
+        channel: int | str | None = None,
+    ) -> None:
         self.path, self.rate = path, rate
         self._start = kinds.expect(path, "sound", _WANTED)
         with self._open() as file:
@@ -64,7 +75,10 @@ class Sound:
                     raise InputError(f"{path}: holds several streams; convert it with {_CONVERT}")
                 # Some recorders never set the flag for the last page, so that alone is no fault.
                 self._unfinished = not page[5] & 4
-        self.channels = 1 if mix else self.file_channels
+        self._channel = None if channel is None else self._channel_number(channel)
+        self.channels = 1 if mix or channel is not None else self.file_channels
+        # The sums of products of each pair of channels, from the latest reading of the file.
+        self._products = np.zeros((self.file_channels, self.file_channels))
         if not 1 / MAX_RATIO <= rate / self.file_rate <= MAX_RATIO:
             raise InputError(
                 f"{path}: cannot be resampled from {self.file_rate:,} Hz to {rate:g} Hz; the "
@@ -82,11 +96,25 @@ class Sound:
         return self._survey[1]
 
     @property
+    def unlike(self) -> bool:
+        """Whether the channels that are averaged hold different sounds, as a call's two ends do.
+
+        One sound at two levels is alike. Finding this out reads the whole file.
+        """
+        if not self._averaged or not self.samples:
+            return False
+        power = np.diag(self._products)
+        heard = power > _SILENT * power.max()
+        alike = self._products >= _ALIKE * np.sqrt(np.outer(power, power))
+        return not alike[np.ix_(heard, heard)].all()
+
+    @property
     def notes(self) -> list[str]:
         """What was done to the sound."""
         notes = ["it has no end mark, so it may have been cut short"] * self._unfinished
-        if self.channels < self.file_channels:
-            notes.append(f"its {self.file_channels} channels were averaged")
+        if self._averaged:
+            unlike = f", though they differ; pick one with {self._choices}" * self.unlike
+            notes.append(f"its {self.file_channels} channels were averaged{unlike}")
         if self._resampled:
             lost = f", which removes all above {self.rate / 2:,g} Hz" * (self.rate < self.file_rate)
             notes.append(f"resampled from {self.file_rate:,} Hz to {self.rate:,g} Hz{lost}")
@@ -105,6 +133,26 @@ class Sound:
                 yield block
         if len(block := resampler.resample_chunk(np.zeros((0, self.channels)), last=True)):
             yield block
+
+    @property
+    def _averaged(self) -> bool:
+        return self._channel is None and self.channels < self.file_channels
+
+    @property
+    def _choices(self) -> str:
+        named = {1: "0", 2: "left or right"}
+        return f"--channel {named.get(self.file_channels, f'0 to {self.file_channels - 1}')}"
+
+    def _channel_number(self, channel: int | str) -> int:
+        numbers = {str(number): number for number in range(self.file_channels)}
+        if self.file_channels > 1:
+            numbers |= {"left": 0, "right": 1}
+        if (number := numbers.get(str(channel).strip().lower())) is None:
+            raise InputError(
+                f"{self.path}: has no channel {str(channel)[:40]!r}, as they count from 0; give "
+                f"{self._choices}"
+            )
+        return number
 
     @property
     def _resampled(self) -> bool:
@@ -144,6 +192,7 @@ class Sound:
         done, failure = 0, require("soundfile", "sound").SoundFileError
         growth = max(1.0, self.rate / self.file_rate)
         length = max(1, int(_BLOCK_VALUES / (self.file_channels * growth)))
+        products = np.zeros_like(self._products)
         with self._open() as file:
             while True:
                 try:
@@ -157,7 +206,11 @@ class Sound:
                     seconds = (done + valid.argmin()) / self.file_rate
                     raise InputError(f"{self.path}: the sample at {seconds:g} s is NaN or infinite")
                 done += len(block)
-                yield block.mean(axis=1, keepdims=True) if self.channels == 1 else block
+                if self._averaged:
+                    products += block.T @ block
+                    block = block.mean(axis=1, keepdims=True)
+                yield block if self._channel is None else block[:, [self._channel]]
+            self._products = products
             # Unless an MP3 states its length, libsndfile estimates it, and stops there.
             held, stated = (
                 mp3_length(self.path, self.file_rate) if file.format == "MP3" else (0, True)
@@ -180,10 +233,16 @@ class Sound:
         )
 
 
-def read_sound(path: str | os.PathLike[str], rate: float, limit: int = MAX_SAMPLES) -> Floats:
-    """The whole of a sound as one channel. It is refused if longer than ``limit`` samples."""
+def read_sound(
+    path: str | os.PathLike[str],
+    rate: float,
+    limit: int = MAX_SAMPLES,
+    *,
+    channel: int | str | None = None,
+) -> Floats:
+    """All of one ``channel``, or of the mean of all. Over ``limit`` samples are refused."""
     parts, samples = [np.empty(0)], 0
-    for block in Sound(path, rate).blocks():
+    for block in Sound(path, rate, channel=channel).blocks():
         if (samples := samples + len(block)) > limit:
             raise InputError(f"{path}: is longer than {limit / rate:,g} s; cut it into parts")
         parts.append(block[:, 0])

@@ -13,3 +13,4 @@ class InputOptions(SpikeOptions):
     crop: str | None = None
     downsample: int = 1
     polarity: str | None = None
+    channel: str | None = None

@@ -13,7 +13,7 @@ from ringfire.units import to_text
 def feeds(path: str, network: Network, target: Members | None, options: InputOptions) -> list[Feed]:
     """One member takes the mean of the channels; otherwise each takes one, or all share the one."""
     members = target or only_input(network)
-    sound = Sound(path, 1 / network.dt, mix=len(members) == 1)
+    sound = Sound(path, 1 / network.dt, mix=len(members) == 1, channel=options.channel)
     if members.population.model != "analog":
         raise InputError(
             f'sound needs an input of model "analog", and {members} takes spikes (for a .nir '

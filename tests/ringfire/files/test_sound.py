@@ -183,3 +183,16 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch, module
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(RunError, match=r"pip install 'ringfire\[sound\]'"):
         read_sound(path, 8000)
+
+
+@pytest.mark.parametrize(("gains", "unlike"), [((1, 0), True), ((0, 0.3), False), ((0, -1), True)])
+def test_a_channel_can_be_picked_and_unlike_ones_are_not_mixed_unsaid(tmp_path, gains, unlike):
+    left, other = 0.4 * np.sin(np.outer([0.3, 0.7], np.arange(800)))
+    right = gains[0] * other + gains[1] * left
+    soundfile.write(path := tmp_path / "a.wav", np.c_[left, right], 8000, "DOUBLE")
+    assert ("pick one with --channel left or right" in Sound(path, 8000).notes[0]) == unlike
+    assert read_sound(path, 8000, channel="Left").tolist() == left.tolist()
+    assert read_sound(path, 8000, channel=1).tolist() == right.tolist()
+    assert Sound(path, 8000, channel="right").notes == []
+    with pytest.raises(InputError, match="has no channel '2'"):
+        Sound(path, 8000, channel=2)
