@@ -7,7 +7,7 @@ core and its reference start from one description.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, floor, inf, pi, sqrt
+from math import inf, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from golden.errors import InputError
 from golden.network import Network
 from hdl import formats
 from hdl.compiler.gain import gain, geometric
-from hdl.compiler.taps import area
+from hdl.lowering import bend_error, firing_level, response_area
 from hdl.sequence import Sequence as RandomSequence
 
 from .core import MAX_INPUTS, whole
@@ -90,14 +90,11 @@ class _Neuron:
         self._word, self._coefficient = formats.Fixed(width), formats.coefficient(width)
         #: The potential that one unit of the state stands for.
         self.lsb = v_range / 2 ** (width - 1)
-        above = self._word.max
         if threshold < inf:
             nonzero_code(self._word, threshold, "threshold", self.lsb)
-            units = threshold / self.lsb
-            above = max(ceil(units) - 1 if d.inclusive[0] else floor(units), self._word.min)
         #: The value of each of the core's settings.
         self.settings = {
-            "fire_above": above,
+            "fire_above": int(firing_level(threshold / self.lsb, d.inclusive[0], self._word)),
             "refractory_steps": self._time("refractory", d.refractory_steps[0]),
             "crossing": int(d.crossing[0]),
             "resets": int(d.reset[0] != Reset.NONE),
@@ -211,7 +208,7 @@ class TNLIParameters(_Neuron):
         A height is within half a unit. A ramp of L steps bends, by L²/8 units over its length.
         """
         c = self._circuit.spiking
-        return float((area(c) / 2 + (c.rise**2 + c.fall**2) / 8).sum()) * self.current_lsb
+        return float((response_area(c) / 2 + bend_error(c)).sum()) * self.current_lsb
 
     def error_bound(self, steps: int) -> float:
         """The most volts between the core's potential and golden's in ``steps`` steps.

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from hdl.lowering import ramp_changes
+
 
 class Response(NamedTuple):
     """A postsynaptic response: the TNLI paper's t_d, d_r, t_p and d_f in steps, and h."""
@@ -22,7 +24,7 @@ def taps(response: Response) -> list[tuple[int, int]]:
     delay, rise, hold, fall, height = response
     rows = []
     for corner, length in ((delay, rise), (delay + rise + hold, fall)):
-        slope, steep = divmod(height, max(length, 1))
         first = corner + (length > 0)
-        rows += [(first, -slope - 1), (first + steep, 1), (corner + length + 1, slope)]
+        changes = ramp_changes(height, length, always_bend=True)
+        rows += [(first + int(offset), -int(value)) for offset, value in changes]
     return rows
