@@ -50,7 +50,9 @@ def test_channels_are_averaged_or_kept(tmp_path):
     soundfile.write(tmp_path / "a.wav", np.tile([0.5, -0.25], (100, 1)), 8000)
     mixed, both = Sound(tmp_path / "a.wav", 8000), Sound(tmp_path / "a.wav", 8000, mix=False)
     assert (mixed.samples, mixed.peak.tolist()) == (100, [0.125])
-    assert mixed.notes == ["its 2 channels were averaged"]
+    assert mixed.notes == [
+        "its 2 channels were averaged, though they differ; pick one with --channel left or right"
+    ]
     assert (both.peak.tolist(), both.notes) == ([0.5, 0.25], [])
 
 
