@@ -1,13 +1,27 @@
 """What the four sizes of the Radiona ULX3S share."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
-from boards._board import Board, Control, Engine, open_fpga_loader
+from boards import Board, Control, Engine, open_fpga_loader
+
+if TYPE_CHECKING:
+    from amaranth.build import Platform
 
 BUTTONS = ("F1", "F2", "UP", "DOWN", "LEFT", "RIGHT")
 
-#: An engine, but for its clock and its capacity.
+# The ESP32's usual firmware reloads the FPGA when its GPIO0 is low, and an ECP5 pulls its unused
+# pins low. Which pin that is depends on the board's revision (the maker's ulx3s_v*.lpf):
+#
+#           up to v3.1.4    from v3.1.6
+#     L2    GPIO0           GPIO22
+#     F1    enable          GPIO0
+#
+# So one bitstream suits them all if it pulls both up. It must not drive them: the ESP32 may drive
+# GPIO22, and the jumper J3 grounds the enable. amaranth-boards has the earlier revisions' names.
+ESP32_PINS = (Control("L2", "esp32", 0, "gpio0"), Control("F1", "esp32", 0, "en"))
+
+#: Makes an `Engine` for the ECP5's block RAM and the FT231X, given its clock and its capacity.
 ecp5_engine = partial(
     Engine,
     bank_words=4096,
@@ -22,7 +36,7 @@ ecp5_engine = partial(
 def ulx3s(size: str, engine: Engine) -> Board:
     """The board whose FPGA is the LFE5U of that size, such as ``25F``."""
 
-    def platform() -> Any:
+    def platform() -> "Platform":
         from amaranth_boards import ulx3s
 
         return getattr(ulx3s, f"ULX3S_{size}_Platform")()
@@ -35,8 +49,7 @@ def ulx3s(size: str, engine: Engine) -> Board:
         clock_hz=25_000_000,
         buttons=tuple(Control(label, "button", n) for n, label in enumerate(BUTTONS)),
         leds=tuple(Control(f"D{n}", "led", n) for n in range(8)),
-        # Left low, this pin lets the ESP32 restart the FPGA.
-        held_high=(Control("wifi_gpio0", "esp32", 0, "gpio0"),),
+        pulled_up=ESP32_PINS,
         usb_id=(0x0403, 0x6015),
         baud=3_000_000,
         programmers=(open_fpga_loader("-b", "ulx3s"),),

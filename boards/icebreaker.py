@@ -1,11 +1,15 @@
 """1BitSquared iCEBreaker: iCE40 UP5K, with its snap-off buttons and LEDs in place."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-from boards._board import ICEPROG, Board, Control, Engine, open_fpga_loader
+from boards import ICEPROG, Board, Control, Engine, open_fpga_loader
+
+if TYPE_CHECKING:
+    from amaranth.build import Platform
 
 
-def platform() -> Any:
+def platform() -> "Platform":
+    """The board's pins, with those of the snap-off part added."""
     from amaranth_boards.icebreaker import ICEBreakerPlatform
 
     icebreaker = ICEBreakerPlatform()

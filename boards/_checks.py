@@ -1,0 +1,83 @@
+"""Checks of a user's board, so that a slip in the file is reported by the name of its field.
+
+They look at types and ranges only. Whether the pins exist is found when a design is built.
+"""
+
+import re
+from dataclasses import fields, replace
+from typing import TypeVar
+
+from boards._board import Board, Control, Engine, Programmer
+from golden.errors import InputError
+
+_Item = TypeVar("_Item")
+
+_CONTROLS = ("buttons", "leds", "held_high", "pulled_up", "rgb_driver")
+# The engine's gateware is written and tested for these values only.
+_ENGINE_CHOICES = {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)}
+
+
+def checked(board: Board) -> Board:
+    """``board`` with tuples for lists and ints for floats such as ``12e6``, or ``InputError``."""
+    if not (isinstance(board.name, str) and re.fullmatch(r"\w[\w.-]*", board.name)):
+        raise _wrong("name", "letters, digits and hyphens, as it names a folder", board.name)
+    if board.family not in ("ice40", "ecp5"):
+        raise _wrong("family", "'ice40' or 'ecp5'", board.family)
+    if not callable(board.platform):
+        raise _wrong("platform", "a function or class that makes the platform", board.platform)
+    usb_id = _tuple_of(int, "usb_id", board.usb_id)
+    if len(usb_id) != 2:
+        raise _wrong("usb_id", "a vendor and a product, such as (0x0403, 0x6010)", board.usb_id)
+    controls = {field: _tuple_of(Control, field, getattr(board, field)) for field in _CONTROLS}
+    if board.rgb_driver and (board.family, len(board.rgb_driver)) != ("ice40", 3):
+        raise _wrong("rgb_driver", "three LEDs of an iCE40, or ()", board.rgb_driver)
+    programmers = tuple(
+        replace(each, command=_tuple_of(str, "programmers: a command", each.command))
+        for each in _tuple_of(Programmer, "programmers", board.programmers)
+    )
+    return replace(
+        board,
+        clock_hz=_count("clock_hz", board.clock_hz),
+        baud=_count("baud", board.baud),
+        usb_id=(usb_id[0], usb_id[1]),
+        programmers=programmers,
+        engine=_checked_engine(board.engine),
+        **controls,  # type: ignore[arg-type]
+    )
+
+
+def _checked_engine(engine: object) -> Engine:
+    if not isinstance(engine, Engine):
+        raise _wrong("engine", "an Engine, such as boards.get('icebreaker').engine", engine)
+    sizes = {
+        field.name: _count(f"engine.{field.name}", getattr(engine, field.name))
+        for field in fields(engine)
+        if field.type is int
+    }
+    for name, choices in _ENGINE_CHOICES.items():
+        if sizes[name] not in choices:
+            raise _wrong(f"engine.{name}", " or ".join(map(str, choices)), sizes[name])
+    if sizes["bank_words"].bit_count() != 1:
+        raise _wrong("engine.bank_words", "a power of two", engine.bank_words)
+    for name, unit in (("memory_words", "bank_words"), ("accumulators", "lanes")):
+        if sizes[name] % sizes[unit]:
+            raise _wrong(f"engine.{name}", f"a multiple of {unit}, {sizes[unit]}", sizes[name])
+    if not (seeds := _tuple_of(int, "engine.seeds", engine.seeds)):
+        raise _wrong("engine.seeds", "at least one placement seed", seeds)
+    return replace(engine, seeds=seeds, **sizes)
+
+
+def _count(field: str, value: object) -> int:
+    if not (isinstance(value, int | float) and value > 0 and float(value).is_integer()):
+        raise _wrong(field, "a whole number above 0", value)
+    return int(value)
+
+
+def _tuple_of(kind: type[_Item], field: str, value: object) -> tuple[_Item, ...]:
+    if not (isinstance(value, tuple | list) and all(isinstance(item, kind) for item in value)):
+        raise _wrong(field, f"a tuple of {kind.__name__}", value)
+    return tuple(value)
+
+
+def _wrong(field: str, wanted: str, value: object) -> InputError:
+    return InputError(f"BOARD.{field} must be {wanted}, not {value!r}")
