@@ -22,9 +22,9 @@ QUIET_SECONDS = 60  # the longest that a build goes without a word
 MAX_SEED = 2**31 - 1  # nextpnr's
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m hdl.build",
+        prog=prog,
         description="Build bitstreams, and print their area and nextpnr's estimate of Fmax. "
         "Fails if a design misses its clock.",
     )
@@ -41,9 +41,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, *, prog: str = "python -m hdl.build") -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_args(argv)
+    options = _parser(prog).parse_args(argv)
     try:
         if options.list:
             _list()

@@ -1,5 +1,8 @@
 """The ``ringfire`` command.
 
+Each command is the function ``command`` of the module of its name, here or in ``ringfire.demos``.
+This module lists them, and turns their errors into a message and an exit status.
+
 Only the command that was asked for is imported, so that ``--help`` answers at once and a missing
 extra breaks nothing but the command that needs it.
 """
@@ -16,20 +19,25 @@ from typing import Annotated
 import typer
 
 from golden.errors import InputError, RingfireError
-from ringfire.cli.common import say
+from ringfire.cli.common import say, with_baud
 
 __all__ = ["main"]
 
 COMMANDS = {
     "run": "Run a network and write its spikes.",
     "check": "Tell whether a network fits a board, and what rounding costs.",
+    "evaluate": "Score a model on a labelled test set.",
     "reproduce": "Reproduce published experiments.",
     "train": "Train a network.",
     "sweep": "Run a network or an experiment over a grid of parameters and seeds.",
     "bench": "Measure speed.",
     "board": "Serve the virtual board on a pseudo-terminal.",
     "doctor": "Check the installation, and test a board.",
+    "build": "Build bitstreams, and load one into a board.",
+    "export": "Write a core as Verilog.",
 }
+# These two are also programs of their own, and parse their own arguments.
+_PROGRAMS = {"build": "hdl.build", "export": "hdl.export"}
 DEMOS = {
     "memory": "Recall a corrupted pattern from a spiking associative memory.",
     "tones": "Draw a spike spectrogram of a sound file.",
@@ -87,14 +95,11 @@ def _describe(error: Exception) -> str:
 
 
 def _dispatch(args: list[str]) -> int:
-    words = [arg for arg in args if not arg.startswith("-")]
-    app = _group("Spiking neurons on low-cost FPGAs.", "ringfire.cli", COMMANDS, words[:1])
-    app.callback()(_options)
-    wanted_demo = words[1:2] if words[:1] == ["demo"] else []
-    app.add_typer(_group("Run a demonstration.", "ringfire.demos", DEMOS, wanted_demo), name="demo")
     try:
-        app(args=args, prog_name="ringfire")
-    except SystemExit as stop:
+        if args and args[0] in _PROGRAMS:
+            return import_module(_PROGRAMS[args[0]]).main(args[1:], prog=f"ringfire {args[0]}")
+        _app(args)(args=args, prog_name="ringfire")
+    except SystemExit as stop:  # by which both typer and argparse finish
         if isinstance(stop.__context__, BrokenPipeError):  # which typer turns into status 1
             return BROKEN_PIPE
         if isinstance(stop.code, str):
@@ -102,6 +107,17 @@ def _dispatch(args: list[str]) -> int:
             return 1
         return stop.code or 0
     return 0
+
+
+def _app(args: list[str]) -> typer.Typer:
+    """The parser for these arguments: it lists every command, and can run the one named."""
+    words = [arg for arg in args if not arg.startswith("-")]
+    wanted = [word for word in words[:1] if word not in _PROGRAMS]
+    app = _group("Spiking neurons on low-cost FPGAs.", "ringfire.cli", COMMANDS, wanted)
+    app.callback()(_options)
+    wanted_demo = words[1:2] if words[:1] == ["demo"] else []
+    app.add_typer(_group("Run a demonstration.", "ringfire.demos", DEMOS, wanted_demo), name="demo")
+    return app
 
 
 def _group(
@@ -118,7 +134,7 @@ def _group(
     )
     for name, line in commands.items():
         function = import_module(f"{package}.{name}").command if name in wanted else lambda: None
-        group.command(name, short_help=line)(function)
+        group.command(name, short_help=line)(with_baud(function))
     return group
 
 
@@ -141,4 +157,4 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    pass
+    """The options that stand before a command's name. Their callbacks do all the work."""

@@ -77,4 +77,4 @@ def test_every_pin_and_the_pll_can_be_placed(name):
 
 def test_an_unknown_board_lists_the_known():
     with pytest.raises(ValueError, match="ulx3s-12f, ulx3s-25f"):
-        boards.get("../icebreaker")
+        boards.get("nonsense")

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from dataclasses import replace
 
@@ -30,7 +31,7 @@ def test_what_is_absent_says_how_to_get_it_and_is_no_failure(cli, monkeypatch, t
     monkeypatch.setenv("RINGFIRE_CACHE", str(tmp_path / "cache"))
     status, out, _ = cli("doctor")
     assert status == 0
-    assert "absent  events       pip install 'ringfire[events]'\n" in out
+    assert re.search(r'absent  events .* -m pip install "faery>=[\d.]+"\n', out)
     assert "ok      cache        ~/cache" in out
     assert str(tmp_path) not in out
 

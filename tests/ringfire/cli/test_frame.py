@@ -10,7 +10,7 @@ from ringfire.cli import COMMANDS, DEMOS
 def test_every_command_has_help(cli, command):
     status, out, _ = cli(*command.split(), "--help")
     assert status == 0
-    assert out.startswith(f"Usage: ringfire {command} ")
+    assert out.lower().startswith(f"usage: ringfire {command} ")
 
 
 def test_help_imports_nothing_heavy():
