@@ -17,6 +17,12 @@ CRC_ITEMS = CRC.crc_width // ITEM_BITS
 
 #: The first item of a request. With ``sync``, the engine stops and expects sequence number 0.
 HEADER = data.StructLayout({"sequence": 8, "sync": 1, "_reserved": 7})
+#: The frame whose only item is a header with ``sync``. The UART takes its baud rate from it.
+SYNC_FRAME = bytes.fromhex("7E 00 01 69 22 DE 36 7E")
+#: The slowest rate that the UART follows.
+LOWEST_BAUD = 9_600
+#: This sets the fastest. With fewer clocks a bit, a sample could miss its bit.
+LEAST_CLOCKS_A_BIT = 6
 
 #: Any other item of a request. Without ``is_command``, the whole item is an emitter that spikes.
 COMMAND = data.StructLayout({"argument": 12, "op": 3, "is_command": 1})

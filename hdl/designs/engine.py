@@ -4,20 +4,29 @@ The first LED is lit while the engine works, the second from power-up until a ho
 and the third when the delay line has overflowed.
 """
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal
+from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from boards import Board
 from hdl.designs import Design
 from hdl.engine.core import Engine
-from hdl.link.uart import Receiver, Transmitter
+from hdl.link.uart import Uart
 
 
 class SerialEngine(wiring.Component):
-    """The engine behind its UART."""
+    """The engine behind its UART, at the size and the clock that ``board`` gives it.
+
+    Members
+    -------
+    rx : In(1)
+        The line from the host, already synchronised to the clock.
+    tx : Out(1)
+        The line to the host.
+    leds : Out(3, or as many as the board has)
+        1 is lit.
+    """
 
     rx: Signal
     tx: Signal
@@ -28,22 +37,22 @@ class SerialEngine(wiring.Component):
         leds = Out(min(3, len(board.leds)))
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "leds": leds})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        size, baud = self._board.engine, self._board.baud
-        m.submodules.receiver = receiver = Receiver(size.clock_hz, baud)
+        size = self._board.engine
+        m.submodules.uart = uart = Uart(size.clock_hz, self._board.baud)
         m.submodules.engine = engine = Engine(size)
-        m.submodules.transmitter = transmitter = Transmitter(size.clock_hz, baud)
-        wiring.connect(m, receiver.bytes, engine.received)
-        wiring.connect(m, engine.sent, transmitter.bytes)
+        wiring.connect(m, uart.received, engine.received)
+        wiring.connect(m, engine.sent, uart.sent)
         m.d.comb += [
-            receiver.rx.eq(self.rx),
-            self.tx.eq(transmitter.tx),
+            uart.rx.eq(self.rx),
+            self.tx.eq(uart.tx),
             self.leds.eq(Cat(engine.busy, ~engine.synced, engine.overflow)),
         ]
         return m
 
 
 def design(board: Board) -> Design:
+    """What ``hdl.build`` places on ``board`` for ``--design engine``."""
     size = board.engine
     return Design(SerialEngine(board), size.clock_hz, seeds=size.seeds, no_rw_check=True)

@@ -1,4 +1,8 @@
-"""A simulated engine that takes and gives bytes."""
+"""The engine's RTL, compiled by Verilator, as a link that the driver can write to and read from.
+
+This is what ``--on rtl`` runs. ``harness.cpp`` makes the clock and plays the host's UART.
+``terminal`` and ``bridge`` put a serial port, or a USB bridge's timing, in front of it.
+"""
 
 import ctypes
 import re
@@ -13,6 +17,7 @@ from hdl.toolchain.verilator import compile_model
 
 # Verilator starts memories at zero unasked, and compiles a statement for each word that it is told.
 _ZERO_MEMORY = re.compile(r"initial begin\n(?: +\S+ ?\[\d+\] = \d+'h0+;\n)+ +end\n")
+# The most clocks in one call of the harness, during which Ctrl-C is not heard.
 _SLICE_CLOCKS = 50_000
 
 
@@ -24,7 +29,12 @@ def without_zeros(verilog: str) -> str:
 def compile_board(
     sources: Mapping[str, str], *, pins: bool, options: Sequence[str] = (), optimise: int = 2
 ) -> Path:
-    """The library for Verilog whose ``top`` has the ports of the design, or of the bare engine."""
+    """Compile Verilog with the harness, or find it in the cache, and return the shared library.
+
+    ``sources`` maps file names to text. With ``pins``, the module ``top`` has the ports of
+    ``SerialEngine``, and otherwise those of ``Engine``. ``options`` go to Verilator, and
+    ``optimise`` is the C++ compiler's ``-O`` level.
+    """
     harness = (files(__package__) / "harness.cpp").read_text(encoding="utf-8")
     sources = {name: without_zeros(text) for name, text in sources.items()}
     sources["harness.cpp"] = "#define PINS\n" * pins + harness
@@ -46,11 +56,15 @@ class VirtualBoard:
 
     Parameters
     ----------
+    board:
+        Whose engine to simulate.
     pins:
         Simulate the whole design through its UART. Otherwise bytes go straight to the engine,
         which is quicker.
+    baud:
+        With ``pins``, the rate that the host asks for. The default is the board's highest.
     baud_error:
-        With ``pins``, the share by which the host's baud rate is above the board's.
+        With ``pins``, the share by which the host's real rate is above that.
     model:
         A library from ``compile_board``, in place of the RTL.
 
@@ -68,19 +82,35 @@ class VirtualBoard:
         board: boards.Board,
         *,
         pins: bool = False,
+        baud: int | None = None,
         baud_error: float = 0.0,
         model: Path | None = None,
     ) -> None:
         self._library = library = ctypes.CDLL(str(model or _model(board, pins)))
         library.board_open.restype = ctypes.c_void_p
         library.board_run.restype = ctypes.c_int64
-        bit_clocks = board.engine.clock_hz / board.baud / (1 + baud_error)
-        self._handle: ctypes.c_void_p | None = ctypes.c_void_p(
-            library.board_open(ctypes.c_double(bit_clocks))
-        )
+        self._handle: ctypes.c_void_p | None = ctypes.c_void_p(library.board_open())
         self._free = weakref.finalize(self, library.board_close, self._handle)
         self._output = ctypes.create_string_buffer(_SLICE_CLOCKS)
         self.clocks, self._clock_hz = 0, board.engine.clock_hz
+        self._baud_error = baud_error
+        self.baud = baud or board.baud
+
+    @property
+    def baud(self) -> int:
+        """The host's rate. A change applies at once, also to bytes that have not left yet."""
+        return self._baud
+
+    @baud.setter
+    def baud(self, baud: int) -> None:
+        self._baud = baud
+        bits_a_clock = baud * (1 + self._baud_error) / self._clock_hz
+        self._library.board_set_rate(self._live(), ctypes.c_double(bits_a_clock))
+
+    @property
+    def busy_led(self) -> bool:
+        """Whether the first LED is lit."""
+        return bool(self._library.board_busy_led(self._live()))
 
     @property
     def idle(self) -> bool:
@@ -88,10 +118,11 @@ class VirtualBoard:
         return bool(self._library.board_idle(self._live()))
 
     def write(self, data: bytes) -> None:
+        """Queue bytes for the board. They leave as it is simulated."""
         self._library.board_write(self._live(), data, ctypes.c_int64(len(data)))
 
     def run(self, clocks: int = _SLICE_CLOCKS, *, until_idle: bool = True) -> bytes:
-        """Simulate for ``clocks`` clocks, and return what the board sent."""
+        """Simulate for ``clocks`` clocks, or ``until_idle``, and return what the board sent."""
         parts = []
         for start in range(0, clocks, _SLICE_CLOCKS):
             done = ctypes.c_int64(min(_SLICE_CLOCKS, clocks - start))
@@ -110,13 +141,28 @@ class VirtualBoard:
         return data
 
     def time(self) -> float:
+        """The simulated seconds so far."""
         return self.clocks / self._clock_hz
+
+    def hold_line_low(self, clocks: int) -> bytes:
+        """With ``pins``: ``run`` with the line to the board low, as in a glitch or a break."""
+        self._library.board_set_line_low(self._live(), 1)
+        sent = self.run(clocks, until_idle=False)
+        self._library.board_set_line_low(self._live(), 0)
+        return sent
+
+    def stall(self, clocks: int) -> None:
+        """Without ``pins``: simulate ``clocks`` clocks in which no byte can leave the engine."""
+        self._library.board_set_reading(self._live(), 0)
+        self.run(clocks, until_idle=False)
+        self._library.board_set_reading(self._live(), 1)
 
     def reset(self) -> None:
         """Pulse the reset, as a loss of the PLL's lock would."""
         self._library.board_reset(self._live())
 
     def close(self) -> None:
+        """Free the model. Any later use raises ``ValueError``."""
         self._handle = None
         self._free()
 

@@ -12,21 +12,23 @@ namespace {
 // The engine's busy flag lags the last byte of a request by less than this.
 constexpr int SETTLE_CLOCKS = 256;
 
-// Counts through the ten bits of a character, in clocks that need not divide a bit.
+// One direction of the host's UART. A bit need not last a whole number of clocks.
 struct Character {
     bool active = false;
-    double clock = 0;
-    unsigned bits = 0;
-    int taken = 0;
+    double place = 0;   // in bits, from the start bit's edge
+    unsigned bits = 0;  // the start bit is the lowest
+    int sampled = 0;
 };
 
 struct Board {
     VerilatedContext context;
     Vtop* top;
-    double bit_clocks;
+    double bits_a_clock = 0;  // the host's baud rate over the clock's frequency
+    bool reading = true;      // without PINS: whether the host takes the bytes that are offered
+    bool line_low = false;    // with PINS: whether the line to the board is held low
     std::deque<uint8_t> input;
     Character to_board, from_board;
-    int quiet = 0;
+    int quiet = 0;  // the clocks for which nothing has been going on
 
     void tick() {
         top->clk = 0;
@@ -36,12 +38,14 @@ struct Board {
     }
 
 #ifdef PINS
-    bool busy() const { return (top->leds & 1) || to_board.active || from_board.active; }
+    bool lit() const { return top->leds & 1; }
+    bool busy() const { return lit() || to_board.active || from_board.active; }
 
     // One clock. Returns a byte from the board, or -1.
     int exchange() {
-        if (to_board.active && (to_board.clock += 1) >= 10 * bit_clocks) {
-            to_board.clock -= 10 * bit_clocks;
+        // What is left of a clock carries over, so that characters follow at the exact rate.
+        if (to_board.active && (to_board.place += bits_a_clock) >= 10) {
+            to_board.place -= 10;
             to_board.active = false;
         }
         if (!to_board.active && !input.empty()) {
@@ -49,26 +53,28 @@ struct Board {
             to_board.bits = input.front() << 1 | 1 << 9;
             input.pop_front();
         }
-        top->rx = !to_board.active || (to_board.bits >> int(to_board.clock / bit_clocks) & 1);
+        top->rx = !line_low && (!to_board.active || (to_board.bits >> int(to_board.place) & 1));
         tick();
 
+        // Each bit is sampled in its middle. A character without its stop bit is dropped.
         Character& c = from_board;
         if (!c.active) {
-            c = {!top->tx, 0.5, 0, 0};
-        } else if ((c.clock += 1) >= (c.taken + 0.5) * bit_clocks) {
-            c.bits |= top->tx << c.taken;
-            c.active = ++c.taken < 10;
+            c = {!top->tx, 0.5 * bits_a_clock, 0, 0};
+        } else if ((c.place += bits_a_clock) >= c.sampled + 0.5) {
+            c.bits |= top->tx << c.sampled;
+            c.active = ++c.sampled < 10;
             if (!c.active && top->tx) return c.bits >> 1 & 0xFF;
         }
         return -1;
     }
 #else
-    bool busy() const { return top->busy; }
+    bool lit() const { return top->busy; }
+    bool busy() const { return lit(); }
 
     int exchange() {
         // Neither ready depends on its valid, so both are known before the edge.
-        const int byte = top->sent___05Fvalid ? top->sent___05Fpayload : -1;
-        top->sent___05Fready = 1;
+        const int byte = reading && top->sent___05Fvalid ? top->sent___05Fpayload : -1;
+        top->sent___05Fready = reading;
         top->received___05Fvalid = !input.empty();
         if (!input.empty()) {
             top->received___05Fpayload = input.front();
@@ -84,10 +90,9 @@ struct Board {
 
 extern "C" {
 
-Board* board_open(double bit_clocks) {
+Board* board_open() {
     Board* board = new Board;
     board->top = new Vtop(&board->context);
-    board->bit_clocks = bit_clocks;
     board->top->rst = 0;
 #ifdef PINS
     board->top->rx = 1;
@@ -112,6 +117,14 @@ void board_write(Board* board, const uint8_t* bytes, int64_t count) {
     board->input.insert(board->input.end(), bytes, bytes + count);
     board->quiet = 0;
 }
+
+void board_set_rate(Board* board, double bits_a_clock) { board->bits_a_clock = bits_a_clock; }
+
+void board_set_reading(Board* board, int reading) { board->reading = reading; }
+
+void board_set_line_low(Board* board, int low) { board->line_low = low; }
+
+int board_busy_led(Board* board) { return board->lit(); }
 
 int board_idle(Board* board) { return board->quiet >= SETTLE_CLOCKS; }
 
