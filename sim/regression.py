@@ -1,31 +1,40 @@
-"""The tests that judge the RTL, as ``make mutate`` and ``make coverage`` run them."""
+"""Which tests ``make mutate`` and ``make coverage`` run.
+
+``tests/release`` is in neither list. Its digests change with almost any fault, so they would raise
+the score without showing that some test knows what the right answer is.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from golden.errors import InputError
 
-TESTS = (
+#: Those that simulate the stages, the cores, the engine or the link.
+RTL_TESTS = (
     "tests/hdl/stages",
     "tests/hdl/cores/test_benches.py",
     "tests/hdl/engine",
     "tests/hdl/link",
     "tests/ringfire/runtime/device/test_faults.py",
 )
+#: Those that hold the compiler and the twin to golden, to the RTL or to known values.
+SOFTWARE_TESTS = (
+    "tests/hdl/compiler",
+    "tests/hdl/cores/test_parameters.py",
+    "tests/hdl/engine",
+    "tests/sim/test_twin.py",
+    "tests/ringfire/test_api.py",
+    "tests/ringfire/test_report.py",
+)
 
 
-def pytest_arguments(tests: Sequence[str] = ()) -> list[str]:
-    """Arguments that choose the quick tests on Verilator: all, or those under the given paths."""
-    paths = [*tests] or [path for path in TESTS if Path(path).exists()]
-    if not paths:
-        raise InputError("there are no tests here: run this at the top of a checkout")
-    return [
-        *paths,
-        "-q",
-        "-m",
-        "not slow",
-        "-k",
-        "not (icarus or proofs or test_cocotb)",
-        "-p",
-        "no:cacheprovider",
-    ]
+def pytest_arguments(given: Sequence[str], usual: Sequence[str] = RTL_TESTS) -> list[str]:
+    """Arguments that choose the quick tests under the paths ``given``, or else the ``usual`` ones.
+
+    Proofs are left out, as they do not run the Verilator models that are mutated and counted.
+    """
+    for path in () if given else usual:
+        if not Path(path).exists():
+            raise InputError(f"{path} is not here: run this at the top of a checkout")
+    chosen = ["-m", "not slow", "-k", "not (icarus or proofs or test_cocotb)"]
+    return [*(given or usual), "-q", *chosen, "-p", "no:cacheprovider"]

@@ -22,6 +22,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Put the shortest tests that use Yosys first.
+
+    Yosys compiles itself on first use, which takes a minute, and any worker that needs it
+    meanwhile must wait. At the start of a run, the others still have plenty to do without it.
+    """
+    items.sort(key=lambda item: item.path.name != "test_formal.py")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data sets. A test that asks for it is skipped when there is none."""
@@ -33,9 +42,9 @@ def data():
     return Path(folder).resolve()
 
 
-@pytest.fixture(params=["verilator", "icarus"])
+@pytest.fixture(params=["verilator", pytest.param("icarus", marks=pytest.mark.slow)])
 def simulator(request):
-    """Each simulator in turn. Verilator is required: without it the bench fails."""
+    """Each simulator in turn. Verilator is required, and Icarus repeats the bench if installed."""
     from sim.runner import INSTALL_ICARUS, has_icarus
 
     if request.param == "icarus" and not has_icarus():

@@ -1,109 +1,98 @@
-"""``python -m sim.mutation``, which is ``make mutate``."""
+"""``python -m sim.mutation``, which is ``make mutate``: the options, the record and the score."""
 
 import argparse
 import json
+import multiprocessing
 import sys
-import tempfile
 import tomllib
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-import pytest
-from amaranth.hdl import Fragment, UnusedElaboratable
-
-import boards
 from golden.errors import InputError, RingfireError, RunError
-from hdl import designs
-from sim.mutation.hunt import Hunt
-from sim.mutation.mutants import Mutant, Mutator
-from sim.regression import pytest_arguments
+from sim.mutation.mutants import Mutant
+from sim.mutation.parts import MODULES, Request, hunt_part, say
 
-GOAL = 0.95
 REASONS = Path("tests/surviving_mutants.toml")
+#: The share of each part's mutants that must die. Many mutants of the software only change a
+#: choice that is right either way, such as a margin or a tie, so less is asked of it.
+GOALS = {"rtl": 0.95, "software": 0.8}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = argparse.ArgumentParser(
         prog="python -m sim.mutation",
-        description="Put faults into the cores and the engine, and see that the tests fail. "
-        f"Fails unless {GOAL:.0%} are killed, and each of the rest has a reason in {REASONS}.",
+        description="Put faults into the RTL, and into the software (the compiler and the twin), "
+        f"and see that the tests fail. Fails unless {GOALS['rtl']:.0%} and {GOALS['software']:.0%} "
+        f"of them are killed, and each of the rest has a reason in {REASONS}.",
     )
     add = parser.add_argument
-    add("tests", nargs="*", help="tests to run (default: the quick ones of the RTL)")
-    add("--count", type=int, default=200, help="how many mutants to draw (default: 200)")
+    add("tests", nargs="*", help="tests to run (default: the quick ones of each part)")
+    add("--part", action="append", choices=list(MODULES), help="may be repeated (default: both)")
+    add("--count", type=int, default=100, help="mutants to draw from each part (default: 100)")
+    add("--seed", type=int, default=1, help="another seed gives a fresh draw (default: 1)")
     add("--only", action="append", metavar="X", help="try only mutant X, or those under path X")
     add("--out", type=Path, default=Path("build/mutation.json"), help="(default: %(default)s)")
     try:
         _run(parser.parse_args(argv))
     except RingfireError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
     return 0
 
 
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
-def _possible(mutator: Mutator) -> list[Mutant]:
-    """Every mutant of the logic that ships, whether or not a test has it, in an order by chance."""
-    from hdl.cores.catalogue import CORES
-
-    for board in map(boards.get, boards.DEFAULT):
-        Fragment.get(designs.load("engine", board).component, None)
-    for entry in CORES.values():
-        Fragment.get(entry.make(entry.defaults).core, None)
-    return sorted(mutator.reached, key=lambda mutant: mutant.name)
-
-
 def _run(options: argparse.Namespace) -> None:
-    arguments = pytest_arguments(options.tests)
-    warnings.filterwarnings("ignore", category=UnusedElaboratable)
-    mutator = Mutator()
-    possible = _possible(mutator)
-    drawn = possible[: max(options.count, 0)]
-    mutator.choose(drawn)
-    only = tuple(options.only or [""])
-    mutants = [mutant for mutant in drawn if mutant.name in only or mutant.file.startswith(only)]
-    if not mutants:
-        raise InputError("--count and --only leave no mutant")
-    _say(f"Trying {len(mutants)} of {len(possible)} possible mutants.")
-
-    results = json.loads(options.out.read_text()) if options.out.exists() else {}
-    hints = {name: result["killed_by"] for name, result in results.items()}
-    with tempfile.TemporaryDirectory(prefix="ringfire-mutation-") as scratch:
-        hunt = Hunt(mutator, mutants, Path(scratch), hints=hints, progress=_say)
-        status = pytest.main([*arguments, "--tb=line", "--no-summary", "-qq"], plugins=[hunt])
-
-    stopped = hunt.error or (status and RunError(f"pytest stopped with status {status}"))
-    judged = hunt.killers if stopped else mutants
-    results |= {m.name: asdict(m) | {"killed_by": hunt.killers.get(m)} for m in judged}
-    options.out.parent.mkdir(parents=True, exist_ok=True)
-    kept = {mutant.name: results[mutant.name] for mutant in drawn if mutant.name in results}
-    options.out.write_text(json.dumps(kept, indent=2) + "\n")
-    if stopped:
-        raise stopped
-    _judge(mutants, hunt.killers)
+    if options.count < 1:
+        raise InputError("--count must be 1 or more")
+    record = json.loads(options.out.read_text()) if options.out.exists() else {}
+    hints = {name: entry["killed_by"] for name, entry in record.items()}
+    verdicts = {}
+    for part in dict.fromkeys(options.part or MODULES):
+        only = options.only or ()
+        request = Request(part, options.count, options.seed, only, options.tests, hints)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            verdict = pool.submit(hunt_part, request).result()
+        # After an early stop, a mutant that is still alive has not been judged.
+        for mutant in verdict.killers if verdict.error else verdict.tried:
+            record[mutant.name] = asdict(mutant) | {"killed_by": verdict.killers.get(mutant)}
+        options.out.parent.mkdir(parents=True, exist_ok=True)
+        options.out.write_text(json.dumps(record, indent=2) + "\n")
+        if verdict.error:
+            raise verdict.error
+        if verdict.tried:
+            verdicts[part] = verdict
+    if not verdicts:
+        raise InputError("--part, --count, --seed and --only leave no mutant")
+    faults = [fault for part, v in verdicts.items() for fault in _score(part, v.tried, v.killers)]
+    if faults:
+        raise RunError("; ".join(faults))
 
 
-def _judge(mutants: Sequence[Mutant], killers: Mapping[Mutant, str]) -> None:
+def _score(part: str, mutants: Sequence[Mutant], killers: Mapping[Mutant, str]) -> list[str]:
+    """Print a part's survivors and its score, and return the ways in which it falls short."""
     reasons = tomllib.loads(REASONS.read_text(encoding="utf-8")) if REASONS.exists() else {}
     survivors = sorted(set(mutants) - set(killers), key=lambda mutant: (mutant.file, mutant.line))
     for mutant in survivors:
         print(f"{mutant}\n    {reasons.get(mutant.name, 'SURVIVED, with no reason given')}")
-    tried, killed = (Counter(str(Path(m.file).parent) for m in each) for each in (mutants, killers))
-    for folder in sorted(tried):
-        print(f"{folder:12}{killed[folder]:4} of {tried[folder]} killed")
+    # By package, or by file for one that stands alone.
+    tried, killed = (
+        Counter("/".join(Path(m.file).parts[:2]) for m in each) for each in (mutants, killers)
+    )
+    for place in sorted(tried):
+        print(f"{place:16}{killed[place]:4} of {tried[place]} killed")
     share = len(killers) / len(mutants)
-    print(f"{'all':12}{len(killers):4} of {len(mutants)} killed: {share:.1%}")
+    print(f"{part:16}{len(killers):4} of {len(mutants)} killed: {share:.1%}")
+    faults = []
     if unexplained := sum(mutant.name not in reasons for mutant in survivors):
-        raise RunError(f"{unexplained} survivors need a test, or a reason in {REASONS}")
-    if share < GOAL:
-        raise RunError(f"fewer than {GOAL:.0%} were killed")
+        faults.append(f"{unexplained} survivors of the {part} need a test or a reason in {REASONS}")
+    if share < GOALS[part]:
+        faults.append(f"fewer than {GOALS[part]:.0%} of the {part}'s mutants were killed")
+    return faults
 
 
 if __name__ == "__main__":

@@ -4,21 +4,21 @@ import math
 import os
 import resource
 import signal
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pytest
 from _pytest.runner import runtestprotocol
 
 from golden.errors import RunError
-from hdl.toolchain import verilog
-from sim.mutation.mutants import ROLL, SWITCHES, Mutant, Mutator
+from sim.mutation.mutants import Mutant, Mutator
 
 T = TypeVar("T")
+
+#: A mutant may ask for an array of any size, and must not take the machine down with it.
+MAX_BYTES = 3 << 30
 
 
 def failing(suspects: Sequence[T], passes: Callable[[Sequence[T]], bool]) -> Iterator[T]:
@@ -41,93 +41,87 @@ def failing(suspects: Sequence[T], passes: Callable[[Sequence[T]], bool]) -> Ite
 class Hunt:
     """Runs each test with no mutant on, and then, cheapest first, with those that are left.
 
-    The first run is in this process, where it leaves everything imported, elaborated and compiled.
-    Each of the others is in a fork. ``hints`` names the test that killed a mutant last time, which
-    is tried on it first.
+    The first run is in this process, where it leaves everything imported, elaborated and compiled,
+    and shows which mutants the test exercises. Each of the others is in a fork. ``hints`` gives,
+    for a mutant's name, the test that killed it last time, which is tried on it first.
 
     Attributes
     ----------
     killers:
         The test that failed, for each mutant that was killed.
+    error:
+        Why the hunt stopped early, if it did.
     """
 
     def __init__(
         self,
         mutator: Mutator,
         mutants: Sequence[Mutant],
-        scratch: Path,
         *,
-        hints: Mapping[str, str],
+        hints: Mapping[str, str | None],
         progress: Callable[[str], None],
     ) -> None:
         self.killers: dict[Mutant, str] = {}
         self.error: RunError | None = None
-        self._mutator, self._mutants, self._hints = mutator, mutants, hints
-        self._roll, self._progress = scratch.resolve() / "roll.txt", progress
-        self._reach: dict[pytest.Item, set[str]] = {}  # the mutants that each test simulates
+        self._mutator, self._mutants = mutator, mutants
+        self._hints, self._progress = hints, progress
+        self._exercised: dict[pytest.Item, set[str]] = {}
         self._seconds: dict[pytest.Item, float] = {}  # of CPU time
-        self._verilog: dict[tuple[str, type, int], str] = {}
-        self._test = ""
-        self._asked: Counter[type] = Counter()
-        # Before the tests are collected, so that they import ours.
-        self._convert = verilog.to_verilog
-        verilog.to_verilog = self._to_verilog  # type: ignore[assignment]
+        self._trusted: set[pytest.Item] = set()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        """Takes the place of pytest's own loop over the tests."""
         try:
             if session.testsfailed:
                 raise RunError("the tests cannot be collected")
             for number, item in enumerate(session.items, 1):
                 self._progress(f"[{number}/{len(session.items)}] {item.nodeid}, unmutated")
                 self._rehearse(item)
+            self._hunt(sorted(self._seconds, key=lambda item: self._seconds[item]))
         except RunError as error:
             self.error = error
-            return True
-        tests = sorted(self._seconds, key=lambda item: self._seconds[item])
-        for item in tests:
-            for mutant in self._alive(item):
-                if self._hints.get(mutant.name) == item.nodeid and not self._passes(item, [mutant]):
-                    self.killers[mutant] = item.nodeid
-        self._progress(f"Last time's tests kill {len(self.killers)}.")
-        for item in tests:
-            if alive := self._alive(item):
-                killed = list(failing(alive, partial(self._passes, item)))
-                self.killers |= dict.fromkeys(killed, item.nodeid)
-                left = len(self._mutants) - len(self.killers)
-                names = " ".join(mutant.name for mutant in killed) or "none"
-                self._progress(f"{item.nodeid} kills {names}; {left} left")
         return True
 
     def _rehearse(self, item: pytest.Item) -> None:
-        self._roll.write_text("")
         start = _cpu_seconds()
         if failure := self._run(item, []):
             raise RunError(f"{item.nodeid} fails with no mutant on:\n{failure}")
-        self._reach[item] = set(self._roll.read_text().split())
+        self._exercised[item] = self._mutator.exercised()
         self._seconds[item] = _cpu_seconds() - start
         if self._seconds[item] > 2 and self._alive(item):  # much of that may have been compiling
             start = _cpu_seconds()
-            if not self._passes(item, []):
-                raise RunError(f"{item.nodeid} fails when it is run again")
+            self._require_pass(item)
             self._seconds[item] = _cpu_seconds() - start
 
-    def _alive(self, item: pytest.Item) -> list[Mutant]:
-        return [m for m in self._mutants if m.name in self._reach[item] and m not in self.killers]
+    def _hunt(self, tests: Sequence[pytest.Item]) -> None:
+        for item in tests:
+            hinted = [m for m in self._alive(item) if self._hints.get(m.name) == item.nodeid]
+            self._credit(item, [mutant for mutant in hinted if not self._passes(item, [mutant])])
+        for item in tests:
+            self._credit(item, list(failing(self._alive(item), partial(self._passes, item))))
 
-    def _to_verilog(self, component: Any) -> str:
-        """A test asks for the same designs in every run, so only its first elaborates them."""
-        self._asked[type(component)] += 1
-        key = (self._test, type(component), self._asked[type(component)])
-        if key not in self._verilog:
-            self._verilog[key] = self._mutator.to_verilog(component, self._convert)
-        return self._verilog[key]
+    def _credit(self, item: pytest.Item, killed: Sequence[Mutant]) -> None:
+        if killed:
+            self._require_pass(item)
+            self.killers |= dict.fromkeys(killed, item.nodeid)
+            names, left = [mutant.name for mutant in killed], len(self._mutants) - len(self.killers)
+            self._progress(f"{item.nodeid} kills {' '.join(names)}; {left} left")
+
+    def _require_pass(self, item: pytest.Item) -> None:
+        """A test that fails in any fork would otherwise seem to kill every mutant."""
+        if item not in self._trusted and not self._passes(item, []):
+            raise RunError(f"{item.nodeid} fails with no mutant on, when it is run again")
+        self._trusted.add(item)
+
+    def _alive(self, item: pytest.Item) -> list[Mutant]:
+        exercised = self._exercised[item]
+        return [m for m in self._mutants if m.name in exercised and m not in self.killers]
 
     def _run(self, item: pytest.Item, on: Sequence[Mutant]) -> str:
         """Why the test failed, if it did."""
-        os.environ |= {SWITCHES: self._mutator.setting(on), ROLL: str(self._roll)}
+        self._mutator.start(item.nodeid, on)
         os.environ["COCOTB_MAX_FAILURES"] = "1"
-        self._test, self._asked = item.nodeid, Counter()
         item.config.option.tbstyle = "line" if on else "short"  # a traceback is slow to make
         reports = runtestprotocol(item, log=False)
         return "".join(str(report.longrepr) for report in reports if report.failed)
@@ -140,6 +134,8 @@ class Hunt:
             try:
                 os.setpgid(0, 0)
                 resource.setrlimit(resource.RLIMIT_CPU, (limit, limit))
+                with suppress(ValueError):  # which macOS raises
+                    resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
                 signal.alarm(120 * limit)  # for a test that waits without working
                 passed = not self._run(item, on)
             finally:
@@ -152,4 +148,6 @@ class Hunt:
 
 
 def _cpu_seconds() -> float:
-    return sum(os.times()[:4])
+    """Of this process and its finished children. ``os.times`` is too coarse to rank quick tests."""
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)

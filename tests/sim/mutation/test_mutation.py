@@ -1,4 +1,4 @@
-"""The mutation tester and the coverage counter, on a design whose answers are known."""
+"""The mutation tester and the coverage counter, on small cases whose answers are known."""
 
 import json
 import subprocess
@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim.mutation.hunt import failing
+from sim.mutation.mutants import Mutant, draw
 
 RTL = """
 from amaranth import Module
@@ -49,23 +50,55 @@ HUNT = """
 import json, pathlib, pytest
 from amaranth.hdl import Fragment
 from sim.mutation.hunt import Hunt
-from sim.mutation.mutants import Mutator
+from sim.mutation.rtl import RTLMutator
 
-mutator = Mutator(["rtl"])
+mutator = RTLMutator(["rtl"], pathlib.Path())
 from rtl.counter import Counter
 Fragment.get(Counter(), None)
-mutants = sorted(mutator.reached, key=str)
+mutants = sorted(mutator.elaborated, key=str)
 mutator.choose(mutants)
-hunt = Hunt(mutator, mutants, pathlib.Path(), hints={}, progress=print)
+hunt = Hunt(mutator, mutants, hints={}, progress=print)
 pytest.main(["test_counter.py"], plugins=[hunt])
 killed = {f"{m.line} {m.change}": m in hunt.killers for m in mutants}
 print("\\n" + json.dumps(str(hunt.error) if hunt.error else killed))
+"""
+SOFTWARE = """
+LIMIT = 2 + 2
+
+def scaled(x, verbose):
+    total = 0
+    while x > 0:
+        total += 3
+        x -= 1
+    if verbose:
+        print(f"{total + 1}")
+    return min(total, LIMIT * 100)
+"""
+SOFTWARE_TESTS = """
+import os
+from software import scaled
+
+def test_scaled():
+    assert scaled(2, False) == 6
+"""
+SOFTWARE_HUNT = """
+import json, pytest
+from sim.mutation.hunt import Hunt
+from sim.mutation.software import SoftwareMutator
+
+mutator = SoftwareMutator(["software"])
+mutator.choose(mutator.possible)
+hunt = Hunt(mutator, mutator.possible, hints={}, progress=print)
+pytest.main(["test_software.py"], plugins=[hunt])
+alive = [f"{m.code}: {m.change}" for m in mutator.possible if m not in hunt.killers]
+print("\\n" + json.dumps([str(hunt.error), len(hunt.killers), alive]))
 """
 
 
 @pytest.fixture
 def python(tmp_path):
     files = {"rtl/__init__.py": "", "rtl/counter.py": RTL, "bench.py": BENCH}
+    files |= {"software.py": SOFTWARE, "test_software.py": SOFTWARE_TESTS}
     (tmp_path / "rtl").mkdir()
     for name, text in (files | {"test_counter.py": TESTS}).items():
         (tmp_path / name).write_text(textwrap.dedent(text))
@@ -91,6 +124,35 @@ def test_survivors_cost_one_run_together():
     assert len(runs) == 1
 
 
+def test_a_seed_gives_its_own_draw_which_other_edits_leave_alone():
+    mutants = [Mutant(f"{n:08x}", "file.py", n, "", "") for n in range(1000)]
+    first = draw(mutants, 50, seed=1)
+    assert len(set(first) & set(draw(mutants, 50, seed=2))) < 10
+    assert draw(mutants[::-1], 60, seed=1)[:50] == first
+    assert set(first) & set(mutants[100:]) <= set(draw(mutants[100:], 50, seed=1))
+
+
+def test_only_the_faults_that_the_test_can_see_are_killed_endless_loops_included(python):
+    error, killed, alive = json.loads(python("-c", SOFTWARE_HUNT))
+    assert (error, killed) == ("None", 10)
+    assert alive == [
+        "verbose: never",
+        "verbose: always",
+        "print(f'{total + 1}'): left out",
+        "100: plus 1",
+        "LIMIT * 100: * to +",
+    ]
+
+
+@pytest.mark.slow
+def test_a_test_that_fails_in_any_fork_kills_nothing(python, tmp_path):
+    only_here = f"{SOFTWARE_TESTS}    assert os.getpid() == PID\nPID = os.getpid()\n"
+    (tmp_path / "test_software.py").write_text(only_here)
+    error, killed, _ = json.loads(python("-c", SOFTWARE_HUNT))
+    assert "when it is run again" in error and not killed
+
+
+@pytest.mark.slow
 def test_only_the_faults_that_the_bench_can_see_are_killed(python):
     assert json.loads(python("-c", HUNT)) == {
         "11 + to -": True,
