@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from golden.errors import InputError, suggest
 from ringfire.cli import training_steps as steps
 from ringfire.cli.common import Board, Json, On, Seed, say
+from ringfire.cli.reading_options import Channel
 
 if TYPE_CHECKING:
     from ringfire.training.classifier import Classifier
@@ -43,14 +44,17 @@ def command(
     on: On = "twin",
     board: Board = None,
     as_json: Json = False,
+    channel: Channel = None,
 ) -> None:
     """Name the spoken digit in a sound file, or in each file of a folder.
 
     A file is scored if its name starts with its digit and an underscore, or if its folder is named
     for the digit. --retrain takes the Free Spoken Digit Dataset, and scores its test split.
     """
+    from ringfire.files.sound import Sound
     from ringfire.training import datasets
     from ringfire.training.classifier import Classifier
+    from ringfire.training.sounds import RATE
 
     given = {"--leave-out": leave_out, "--epochs": epochs, "--seed": seed}
     steps.refuse_unused("--retrain", retrain is not None, given)
@@ -60,16 +64,19 @@ def command(
     if alone:
         if retrain is not None or test_split:
             raise InputError(f"{path}: --retrain and --test-split need the data set's folder")
-        names, words = [PurePosixPath(path.name)], [datasets.read_word(path)]
+        names, words = [PurePosixPath(path.name)], [datasets.read_word(path, channel)]
+        if (sound := Sound(path, RATE, channel=channel)).unlike:
+            for note in sound.notes:
+                say(f"note: {path}: {note}")
     else:
         with datasets.recordings(path) as found:
             training, names = (
                 _split(found, leave_out) if retrain or test_split else ([], found.names)
             )
-            words = found.read(names)
+            words = found.read(names, channel)
             if retrain is not None:
                 steps.check_place(on, board)
-                _retrain(found, training, retrain, epochs or EPOCHS, seed or 0)
+                _retrain(found, training, retrain, epochs or EPOCHS, seed or 0, channel)
     classifier = Classifier.load(retrain or network or SHIPPED)
     if not classifier.hears:
         raise InputError(f"{network}: this network was trained on arrays, not on sound")
@@ -88,7 +95,9 @@ def _trained_on(name: PurePosixPath) -> bool:
     return match is not None and int(match["index"]) >= TEST_INDICES
 
 
-def _split(found: Recordings, speaker: str | None) -> tuple[list[Any], list[Any]]:
+def _split(
+    found: Recordings, speaker: str | None
+) -> tuple[list[PurePosixPath], list[PurePosixPath]]:
     """The files to train on, and those to test on."""
     speakers = {}
     for name in found.names:
@@ -112,19 +121,26 @@ def _split(found: Recordings, speaker: str | None) -> tuple[list[Any], list[Any]
     return training, test
 
 
-def _retrain(found: Recordings, names: list[Any], out: Path, epochs: int, seed: int) -> None:
+def _retrain(
+    found: Recordings,
+    names: list[PurePosixPath],
+    out: Path,
+    epochs: int,
+    seed: int,
+    channel: str | None,
+) -> None:
     import ringfire
 
     if not names:
         raise InputError(f"{found.path}: has no training files, with indices from {TEST_INDICES}")
-    data = found.read(names), [int(name.name[0]) for name in names]
-    options: dict[str, Any] = {"kind": "sound", "epochs": epochs, "validation": 0.1, "seed": seed}
-    steps.train_into(out, partial(ringfire.fit, *data, **options))
+    data = found.read(names, channel), [int(name.name[0]) for name in names]
+    fit = partial(ringfire.fit, *data, kind="sound", epochs=epochs, validation=0.1, seed=seed)
+    steps.train_into(out, fit)
 
 
 def _score(
     classifier: Classifier, names: list[PurePosixPath], heard: list[str]
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, object], list[str]]:
     """The facts and the lines of a report on what was ``heard`` in each file."""
     classes = set(map(str, classifier.classes))
     right, lines = [], []
@@ -137,5 +153,5 @@ def _score(
     accuracy = 100 * sum(right) / len(right) if right else None
     if right:
         lines.append(f"accuracy: {accuracy:.2f}% ({sum(right):,} of {len(right):,})")
-    facts = {"accuracy": accuracy, "right": sum(right), "scored": len(right)}
+    facts: dict[str, object] = {"accuracy": accuracy, "right": sum(right), "scored": len(right)}
     return facts | {"heard": dict(zip(map(str, names), heard, strict=True))}, lines

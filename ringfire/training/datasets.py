@@ -145,17 +145,21 @@ class Recordings(NamedTuple):
     names: list[PurePosixPath]
     archive: zipfile.ZipFile | None = None
 
-    def read(self, names: Sequence[PurePosixPath]) -> list[np.ndarray]:
-        """Each as one channel at 8 kHz."""
+    def read(self, names: Sequence[PurePosixPath], channel: str | None = None) -> list[np.ndarray]:
+        """Each at 8 kHz: one ``channel`` of it, or else the mean of its channels."""
         found, samples = [], 0
         for name in names:
-            found.append(self._member(name) if self.archive else read_word(self.path / name))
+            found.append(
+                self._member(name, channel)
+                if self.archive
+                else read_word(self.path / name, channel)
+            )
             if (samples := samples + len(found[-1])) > MAX_VALUES:
                 hours = MAX_VALUES / RATE / 3600
                 raise InputError(f"{self.path}: holds over {hours:.0f} hours of sound; use less")
         return found
 
-    def _member(self, name: PurePosixPath) -> np.ndarray:
+    def _member(self, name: PurePosixPath, channel: str | None) -> np.ndarray:
         assert self.archive is not None
         where = f"{self.path}: {name}"
         with TemporaryDirectory() as folder:
@@ -165,15 +169,16 @@ class Recordings(NamedTuple):
                     raise InputError(f"{copy}: is over {MAX_MEMBER_BYTES >> 20} MB; cut it up")
                 with self.archive.open(str(name)) as source, copy.open("wb") as target:
                     shutil.copyfileobj(source, target)
-                return read_word(copy)
+                return read_word(copy, channel)
             except InputError as error:
                 raise InputError(str(error).replace(str(copy), where)) from error
             except (*_ZIP_DAMAGE, KeyError, OSError) as error:
                 raise InputError(f"{where}: cannot be unpacked ({error})") from error
 
 
-def read_word(path: Path) -> np.ndarray:
-    samples = sound.read_sound(path, RATE, LONGEST)
+def read_word(path: Path, channel: str | None = None) -> np.ndarray:
+    """A recording of up to a minute, at 8 kHz. One that is silent is refused."""
+    samples = sound.read_sound(path, RATE, LONGEST, channel=channel)
     if not len(samples) or np.ptp(samples) == 0:
         raise InputError(f"{path}: is silent; record it again, or take it away")
     return samples.astype(np.float32)

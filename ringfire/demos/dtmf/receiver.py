@@ -1,78 +1,89 @@
-"""A telephone-key receiver made of neurons. The host sends samples, and gets one spike a press.
+"""A telephone-key receiver made of neurons. It takes samples, and gives one spike a press.
 
-Broad resonators split the sound into the low and the high group of tones. A threshold neuron turns
-each group into a spike train that marks its positive half-waves, which discards the loudness. A
-sharp RAF neuron for each tone fires only if that tone rules its group's train, and a key is pressed
-when one of each group has fired for long enough.
+``detectors`` finds which tones sound, and ``loudness`` how loud they are. This file joins them into
+presses. Echoes and contact bounce are dealt with here, so the network needs no help from a host.
+Each population below has a neuron for each key:
+
+=========  ======================================================================================
+"pair"     fires while both of the key's tones sound, unless they are taken for an echo
+"key"      fires once its pair has for 17 ms
+"down"     fires from then until the key is let go
+"last"     goes on firing after that, until another key is pressed
+"pressed"  fires once, as "down" starts to
+=========  ======================================================================================
 """
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ringfire.demos._resonators import gain
 from ringfire.demos._streaming import spike_steps
 from ringfire.network import Network
 from ringfire.runtime.result import Result
 
+from .detectors import add_tones
+from .loudness import add_loudness
+
+#: Steps, and so samples, a second.
 RATE = 8000
 KEYS = "123A456B789C*0#D"
-ROWS, COLUMNS = (697.0, 770.0, 852.0, 941.0), (1209.0, 1336.0, 1477.0, 1633.0)
 
-# Each filter is three resonators in series: their frequencies in Hz and their dampings, the group
-# that it feeds, and its gain, as a mean over some frequencies.
-_FILTERS = {
-    "low": ((700, 820, 930), (0.15, 0.15, 0.1), 0, 1.0, ROWS),
-    "high": ((1230, 1420, 1650), (0.08, 0.15, 0.12), 1, 1.0, COLUMNS),
-    # Speech is strong below the low group. Amplified, that drowns a harmonic that mimics a tone.
-    "voice": ((250, 380, 480), (0.4, 0.25, 0.15), 0, 4.0, (400.0,)),
-}
-# Below this, -70 dB of full scale, is silence.
-_SILENCE = 3e-4
-# A tone 1.5% off gives 0.86 of the full swing, and one 3.5% off gives 0.58.
-_DAMPING, _SWING = 0.025, 0.7
+# For each key, the neuron of its row's tone and that of its column's.
+_NUMBERS = np.arange(len(KEYS))
+_TONES_TO_KEYS = np.concatenate([_NUMBERS // 4, 4 + _NUMBERS % 4]), np.tile(_NUMBERS, 2)
+# A silence shorter than this is a bouncing contact. A pause between presses is 40 ms or more.
+_BOUNCE = "26 ms"
 
 
 def network() -> Network:
     """The receiver. It takes "sound" within ±1, and "pressed" has a member for each of ``KEYS``."""
     net = Network(dt=1 / RATE)
-    sound = net.add("sound", "analog")
-    # The sound less its mean of the last 2 ms: offset and hum are gone.
-    mean = net.add("mean", "lif", tau="2 ms", method="euler", v_range=2.0)
-    net.connect(sound, mean, 1 / 16)
+    net.add("sound", "analog")
+    add_tones(net)
+    size = len(KEYS)
+    net.add("pair", "mcp", size, threshold=13.0)
+    net.add("key", "lif", size, tau="12 ms", method="euler", threshold=0.75, reset="none")
+    net.add("last", "mcp", size, threshold=1.0)
+    net.add("down", "mcp", size, threshold=5.0)
+    net.add("pressed", "mcp", size, threshold=1.0, fire="crossing")
+    for name in ("pair", "key", "pressed"):
+        net.connect(name, net.add(f"any_{name}", "mcp", threshold=1.0), 1.0)
+    add_loudness(net)
 
-    groups = net.add("group", "mcp", 2, threshold=_SILENCE, v_range=64.0)
-    for name, (frequency, damping, group, amplified, band) in _FILTERS.items():
-        line = net.add(name, "raf", 3, frequency=frequency, damping=damping, v_range=8.0)
-        weights = 1 / gain(frequency, damping, net.dt, frequency)
-        passed = (gain(frequency, damping, net.dt, np.array(band)[:, None]) * weights).prod(axis=1)
-        net.connect(sound, line[0], weights[0])
-        net.connect(mean, line[0], -weights[0])
-        net.connect(line[:2], line[1:], weights[1:], pattern="one-to-one")
-        net.connect(line[2], groups[group], amplified / passed.mean())
-
-    hertz = np.array(ROWS + COLUMNS)
-    tones = net.add(
-        "tone", "raf", 8, frequency=hertz, damping=_DAMPING, threshold=_SWING, fire="crossing"
-    )
-    # A square wave from 0 to 1 has a fundamental of 2/π, so a pure tone swings its neuron by 1.
-    weights = np.pi / 2 / gain(hertz, _DAMPING, net.dt, hertz)
-    net.connect(groups, tones, weights, pairs=(np.arange(8) // 4, np.arange(8)))
-
-    keys = np.arange(len(KEYS))
-    pairs = net.add("pair", "mcp", len(KEYS), threshold=2.0)
-    ends = np.concatenate([keys // 4, 4 + keys % 4]), np.tile(keys, 2)
-    net.connect(tones, pairs, 1.0, shape={"held": "2 ms"}, pairs=ends)
-    # A key needs 17 ms of its pair. Its own spikes then hold it through a short dropout.
-    held = net.add(
-        "key", "lif", len(KEYS), tau="12 ms", method="euler", threshold=0.75, reset="none"
-    )
-    share = net.dt / 12e-3
-    net.connect(pairs, held, share, pattern="one-to-one")
-    net.connect(held, held, 0.6 * share, pattern="one-to-one")
-    pressed = net.add("pressed", "mcp", len(KEYS), threshold=1.0, fire="crossing")
-    net.connect(held, pressed, 1.0, shape={"held": "10 ms"}, pattern="one-to-one")
+    _connect_pairs(net)
+    net.connect("pair", "key", net.dt / 12e-3, pattern="one-to-one")
+    _connect_latches(net)
+    net.connect("down", "pressed", 1.0, pattern="one-to-one")
     return net
+
+
+def _connect_pairs(net: Network) -> None:
+    """Both tones and "loud" give a pair 17, so it fires unless signs of an echo take away 5.
+
+    That happens in three cases: the sound is faint and this was the last key (3 + 2); it is faint,
+    not even loud, and this key sounded just now (3 + 1 + 1); or it is dying away. So a quiet key
+    can follow a loud one, but an echo cannot.
+    """
+    net.connect("tone", "pair", 8.0, shape={"held": "2 ms"}, pairs=_TONES_TO_KEYS)
+    net.connect("loud", "pair", 1.0)
+    net.connect("faint", "pair", -3.0)
+    net.connect("last", "pair", -2.0, pattern="one-to-one")
+    net.connect("key", "pair", -1.0, shape={"held": "250 ms"}, pattern="one-to-one")
+    net.connect("dying", "pair", -5.0)
+
+
+def _connect_latches(net: Network) -> None:
+    """Each latch is set by its own key, keeps itself firing, and is cleared by any other key."""
+    # "any_key" comes a step after "key", so a key must outlast it not to clear its own latches.
+    net.connect("key", "down", 8.0, shape={"held": "2 ms"}, pattern="one-to-one")
+    net.connect("down", "last", 2.0, pattern="one-to-one")
+    for latch, weight in (("down", 2.0), ("last", 1.0)):
+        net.connect(latch, latch, weight, pattern="one-to-one")
+        net.connect("any_key", latch, -weight)
+    # To stay down, a key also needs the sound to stay loud (2) and either of its tones (1). One
+    # tone is enough, as a room can cancel the other for a while.
+    net.connect("loud", "down", 2.0, shape={"held": _BOUNCE})
+    net.connect("tone", "down", 1.0, shape={"held": "60 ms"}, pairs=_TONES_TO_KEYS)
 
 
 def presses(results: Iterable[Result]) -> Iterator[tuple[float, str]]:

@@ -1,4 +1,4 @@
-"""``ringfire demo flow``."""
+"""``ringfire demo flow``: motion in an event camera's recording. ``motion`` has the network."""
 
 from __future__ import annotations
 
@@ -57,10 +57,7 @@ def command(
     check_plot(plot, file)
     dt = _seconds(crossing, "--crossing") / motion.CROSSING_STEPS
     length = max(1, round(_seconds(window, "--window") / dt))
-    try:
-        neurons = motion.capacity(boards.get(board or _BOARD).engine)
-    except ValueError as error:
-        raise InputError(f"--board: {error}") from error
+    neurons = motion.capacity(boards.get(board or _BOARD).engine)
     recording = Recording(file)
     retina = motion.fitted(recording, crop, downsample, neurons)
     network = motion.network(retina.rows, retina.columns, dt)

@@ -1,4 +1,4 @@
-"""``ringfire demo tones``."""
+"""``ringfire demo tones``: a spectrogram made of spikes. ``spectrum`` has the network."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ringfire.cli.common import Board, On, say
+from ringfire.cli.reading_options import Channel
 from ringfire.demos._listening import Plot, SoundFile, check_plot, perform
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def command(
     plot: Plot = None,
     bands: Annotated[int, Option(metavar="N", min=4, max=1024, help="Resonant bands.")] = 48,
     rate: Annotated[int, Option(metavar="HZ", min=1000, max=96_000, help="Steps a second.")] = 8000,
+    channel: Channel = None,
 ) -> None:
     """Draw a spike spectrogram of a sound file, from a bank of RAF resonators."""
     from ringfire.demos._streaming import Tally, spike_steps
@@ -34,7 +36,7 @@ def command(
     from . import spectrum
 
     check_plot(plot, file)
-    sound = Sound(file, rate)
+    sound = Sound(file, rate, channel=channel)
     loudest = sound.peak[0] or 1.0
     for note in sound.notes:
         say(f"note: {file}: {note}")

@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import fftconvolve
 
 import boards
 import ringfire
@@ -18,7 +19,8 @@ SAMPLES = {
     "one-8kHz.wav": "1111",
 }
 CORNERS = [(low, high) for low in (-0.015, 0.015) for high in (-0.015, 0.015)]
-SLOW_RTL = pytest.param("rtl", marks=pytest.mark.slow)
+SLOW = pytest.mark.slow
+SLOW_RTL = pytest.param("rtl", marks=SLOW)
 
 
 def dial(keys, off=(0, 0), snr=15, *, ms=40, pause=40, twist=0, level=0.2, rate=8000, seed=0):
@@ -44,9 +46,86 @@ def heard(sounds, on="twin"):
     result = ringfire.run(
         receiver.network(), steps=batch.shape[1], inputs={"sound": batch}, **options
     )
-    assert not result.saturated
+    assert not result.saturated and not result.notes
     presses = (result.spikes("pressed", trial).indices for trial in range(len(batch)))
     return ["".join(receiver.KEYS[key] for key in keys) for keys in presses]
+
+
+def number(rng, length):
+    """Random keys, of which over a quarter repeat the one before."""
+    keys = [rng.choice(list(receiver.KEYS))]
+    while len(keys) < length:
+        keys.append(keys[-1] if rng.random() < 0.25 else rng.choice(list(receiver.KEYS)))
+    return "".join(keys)
+
+
+def telephone(rng):
+    """``dial`` without noise, on a telephone with its own mistuning and twist."""
+    off, twist = rng.uniform(-0.01, 0.01, 2), rng.uniform(-3, 3)
+    return lambda keys, ms, pause: dial(
+        keys, off, 200, ms=round(ms), pause=round(pause), twist=twist, seed=rng.integers(1 << 32)
+    )
+
+
+def in_room(rng, rt60, direct_db, length):
+    """The reverberation is noise that falls 60 dB in ``rt60`` s, ``direct_db`` below the rest."""
+    keys, times = number(rng, length), np.arange(round(rt60 * 8000)) / 8000
+    response = rng.normal(size=len(times)) * 1e-3 ** (times / rt60) * (times > rng.uniform(0, 0.02))
+    response *= 10 ** (-direct_db / 20) / np.linalg.norm(response)
+    response[0] = 1
+    timing = (rng.uniform(40, 400), 0) if length == 1 else rng.uniform(80, 200, 2)
+    return keys, fftconvolve(telephone(rng)(keys, *timing), response)
+
+
+def with_echo(rng, db, latest_ms):
+    """Three keys, and one copy of them that is ``db`` weaker."""
+    keys, response = number(rng, 3), np.zeros(8 * latest_ms + 1)
+    response[[0, rng.integers(80, len(response))]] = 1, 10 ** (-db / 20)
+    return keys, fftconvolve(telephone(rng)(keys, *rng.uniform(40, 150, 2)), response)
+
+
+def bouncing(rng, longest_ms):
+    """Two keys whose contact opens up to four times as it is made, and again as it is broken."""
+    keys, press, parts = number(rng, 2), telephone(rng), []
+    for key in keys:
+        before, after = (
+            rng.uniform(1, rng.choice([6, 30]), count) for count in rng.integers(0, 5, 2)
+        )
+        held = rng.uniform(40, 120)
+        for ms in (*before, held, *after):
+            height = 1 if ms == held else rng.uniform(0.5, 1)
+            parts += [height * press(key, ms, 0), np.zeros(8 * rng.integers(1, longest_ms + 1))]
+        parts[-1] = np.zeros(8 * rng.integers(40, 120))
+    return keys, np.concatenate(parts)
+
+
+def unequal(rng, db):
+    """Four keys, each with a level of its own."""
+    keys, press = number(rng, 4), telephone(rng)
+    heights = dict(zip(receiver.KEYS, 10 ** (rng.uniform(-db, 0, 16) / 20), strict=True))
+    timing = rng.uniform(40, 100, 2)
+    return keys, np.concatenate([heights[key] * press(key, *timing) for key in keys])
+
+
+def score(kinds, count, seed):
+    """For each (generator, *arguments), how many of ``count`` recordings give exactly their keys.
+
+    Each has a peak from 40 to 1 dB below full scale, and noise 30 to 70 dB below that.
+    """
+    cases = []
+    for index, kind in enumerate(kinds):
+        rng = np.random.default_rng([seed, index])
+        for keys, sound in [kind[0](rng, *kind[1:]) for _ in range(count)]:
+            noise = rng.normal(0, 10 ** rng.uniform(-3.5, -1.5), len(sound))
+            sound = (sound / abs(sound).max() + noise) * 10 ** rng.uniform(-2, -0.05)
+            cases.append((kind, keys, sound))
+    cases.sort(key=lambda case: len(case[2]))
+    right = dict.fromkeys(kinds, 0)
+    for first in range(0, len(cases), 200):
+        batch = cases[first : first + 200]
+        for (kind, keys, _), found in zip(batch, heard([case[2] for case in batch]), strict=True):
+            right[kind] += found == keys
+    return right
 
 
 def spoken(data, indices):
@@ -57,7 +136,8 @@ def spoken(data, indices):
 
 
 @pytest.mark.parametrize(
-    ("on", "seeds"), [("twin", 10), pytest.param("rtl", 1, marks=pytest.mark.slow)]
+    ("on", "seeds"),
+    [("twin", 1), pytest.param("twin", 10, marks=SLOW), pytest.param("rtl", 1, marks=SLOW)],
 )
 def test_every_key_for_40_ms_off_frequency_and_in_noise(on, seeds):
     sounds = [dial(receiver.KEYS, off, seed=seed) for seed, off in enumerate(CORNERS * seeds)]
@@ -87,8 +167,83 @@ def test_what_a_receiver_must_accept_and_reject():
     assert heard([long, *accepted, *rejected]) == ["5"] + [keys] * 5 + [""] * 8
 
 
+def test_presses_that_an_echo_must_not_be_confused_with():
+    def quietly(keys, db, **options):
+        return dial(keys, snr=60, level=0.4 * 10 ** (-db / 20), **options)
+
+    fading = quietly("5", 0, ms=700) * np.interp(np.arange(5920), [600, 700], [1, 0.25])
+    cases = [
+        *(("1111DDDD", dial("1111DDDD", off, seed=seed)) for seed, off in enumerate(CORNERS * 2)),
+        ("5555", quietly("5555", 55)),
+        ("7777", quietly("7777", 0, ms=30)),
+        ("121", quietly("121", 0, pause=0)),
+        ("155", np.r_[quietly("1", 0), quietly("55", 30)]),
+        ("551", np.r_[quietly("55", 30), quietly("1", 0)]),
+        ("55", np.r_[quietly("5", 0), quietly("5", 3)]),
+        ("55", np.r_[quietly("5", 0, pause=650), quietly("5", 10)]),
+        ("5", fading),
+    ]
+    assert heard([sound for _, sound in cases]) == [keys for keys, _ in cases]
+
+
+def test_a_few_rooms_echoes_and_bounces():
+    kinds = [(in_room, 0.5, 0, 1), (in_room, 0.2, 10, 2), (with_echo, 12, 100), (bouncing, 10)]
+    assert score(kinds, 8, seed=1) == dict.fromkeys(kinds, 8)
+
+
+@SLOW
+def test_many_rooms_echoes_and_bounces():
+    """The tables in docs/demos.md. The thresholds were chosen on other seeds than this."""
+    rooms = [(rt60, db) for rt60 in (0.2, 0.5, 1.0) for db in (10, 0, -10)]
+    least = {
+        **{(in_room, *room, 1): 45 for room in rooms},
+        **{(in_room, *room, 4): {10: 47, 0: 30, -10: 0}[room[1]] for room in rooms},
+        (in_room, 2.0, 0, 1): 0,
+        (with_echo, 12, 100): 48,
+        (with_echo, 6, 100): 45,
+        (with_echo, 12, 300): 35,
+        (with_echo, 6, 300): 30,
+        (with_echo, 3, 300): 0,
+        (bouncing, 5): 48,
+        (bouncing, 10): 48,
+        (bouncing, 20): 45,
+        (bouncing, 30): 0,
+        (unequal, 6): 49,
+        (unequal, 20): 45,
+    }
+    right = score(list(least), 50, seed=2)
+    print(*(f"{kind[0].__name__}{kind[1:]}: {n} of 50" for kind, n in right.items()), sep="\n")
+    assert not {kind: n for kind, n in right.items() if n < least[kind]}
+
+
 @pytest.mark.parametrize("on", ["twin", SLOW_RTL])
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(
+    ("name", "keys"), [("dtmf-room-echo/five.wav", "5"), ("dtmf-key-bounce/star.wav", "*")]
+)
+def test_the_samples_with_an_echo_and_a_bounce(cli, data, name, keys, on):
+    assert cli("demo", "dtmf", data / "misread" / name, "--on", on)[:2] == (0, keys + "\n")
+
+
+def test_channels_that_differ_are_heard_apart(cli):
+    left, right = dial("7", snr=40, ms=120, pause=120), np.r_[np.zeros(400), dial("8", snr=40)]
+    right = np.r_[right, np.zeros(len(left) - len(right))]
+    # Both hear the nines, with phases of their own.
+    nines = np.stack([dial("99", snr=40, seed=seed) for seed in (1, 2)], 1)
+    soundfile.write("call.wav", np.r_[np.stack([left, right], 1), nines], 8000)
+    ran = cli("demo", "dtmf", "call.wav", "--json")
+    found = json.loads(ran.out)
+    assert (found["keys"], found["channels"]) == ("7899", ["799", "899"])
+    assert "channel 0 has 799, 1 has 899; pick one with --channel" in ran.err
+    assert cli("demo", "dtmf", "call.wav", "--channel", "right")[:2] == (0, "899\n")
+    for demo in ("dtmf", "tones", "digits"):
+        ran = cli("demo", demo, "call.wav", "--channel", "2")
+        assert ran.status == 2 and "channel" in ran.err
+
+
+@pytest.mark.parametrize("on", ["twin", SLOW_RTL])
+@pytest.mark.parametrize(
+    "name", [name if "44100" in name else pytest.param(name, marks=SLOW) for name in SAMPLES]
+)
 def test_the_sample_files(cli, data, name, on):
     ran = cli("demo", "dtmf", data / "dtmf" / name, "--on", on)
     assert (ran.status, ran.out) == (0, SAMPLES[name] + "\n")
@@ -97,9 +252,9 @@ def test_the_sample_files(cli, data, name, on):
 @pytest.mark.parametrize(
     ("on", "indices", "every"),
     [
-        ("twin", [0], 1),
-        pytest.param("twin", range(45), 1, marks=pytest.mark.slow),
-        pytest.param("rtl", [0], 5, marks=pytest.mark.slow),
+        ("twin", [0], 3),
+        pytest.param("twin", range(45), 1, marks=SLOW),
+        pytest.param("rtl", [0], 5, marks=SLOW),
     ],
 )
 def test_spoken_digits_give_no_key(data, on, indices, every):
