@@ -2,11 +2,10 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -15,6 +14,12 @@ from ringfire.cli import options
 from ringfire.cli.common import Board, On, progress, say
 from ringfire.cli.graph_options import Graph, open_network
 from ringfire.cli.reading_options import Reading
+
+if TYPE_CHECKING:
+    from ringfire.sweep.network_run import SessionOptions
+    from ringfire.sweep.point import Function, Setting
+
+    Axes = dict[str, list[Setting]]
 
 Target = Annotated[
     str, Argument(metavar="TARGET", help="A network file, a .nir graph, or an experiment's name.")
@@ -44,7 +49,8 @@ _MAX_NOTES = 5
 _MAX_PREVIEWS = 100  # values of one key whose rounding is looked at
 _DEFAULTS = (Graph(), Reading())
 
-Grid = dict[str, list[Any]]
+#: The values of each key, as typed.
+Grid = dict[str, list[str]]
 
 
 @options.grouped
@@ -85,7 +91,6 @@ def command(
         raise InputError("give --workers or --scheduler, not both")
     options.check_csv(out)
     options.check_outputs({"--out": out}, [target, *(split_spec(spec)[1] for spec in specs)])
-    where: dict[str, Any] = {"on": on, "board": board}
     if on.lower() not in ("golden", "twin", "rtl"):
         if scheduler or (workers or 1) > 1:
             raise InputError(f"--on {on}: a board runs one point at a time, from this process")
@@ -93,9 +98,9 @@ def command(
     if target in EXPERIMENTS and not os.path.isfile(target):
         if any((specs, duration, record, trace)) or (graph, reading) != _DEFAULTS:
             raise InputError(f"the experiment {target} makes its own runs; change them with --set")
-        function, values = _experiment(target, grid, where)
+        function, values = _experiment(target, grid, on, board)
     elif os.path.isfile(target) or Path(target).suffix:
-        session = where | {"record": record, "trace": trace or ()}
+        session: SessionOptions = {"on": on, "board": board, "record": record, "trace": trace or ()}
         function, values = _network(Path(target), graph, grid, specs, reading, duration, session)
     else:
         raise InputError(
@@ -107,7 +112,8 @@ def command(
 
         open_device(on, board).close()  # or a missing board would fail every point
     counts: list[int] = []
-    with _table(out, [os.getcwd(), target, grid, seeds, where]) as table, progress("points") as bar:
+    identity = [os.getcwd(), target, grid, seeds, {"on": on, "board": board}]
+    with _table(out, identity) as table, progress("points") as bar:
 
         def report(done: int, total: int) -> None:
             if done and not counts:
@@ -139,15 +145,16 @@ def command(
         raise RunError(f"{len(errors):,} of {len(rows):,} points failed; the first: {errors[0]}")
 
 
-def _experiment(name: str, grid: Grid, where: dict[str, Any]) -> tuple[Any, Grid]:
-    from ringfire.experiments import check_parameters, figures
+def _experiment(name: str, grid: Grid, on: str, board: str | None) -> "tuple[Function, Axes]":
+    from ringfire.experiments import check_parameters
+    from ringfire.sweep.experiment_run import ExperimentRun
     from ringfire.sweep.settings import plain
 
-    values = {key: [plain(text) for text in texts] for key, texts in grid.items()}
+    values: Axes = {key: [plain(text) for text in texts] for key, texts in grid.items()}
     for key in values.keys() - {"seed"}:
         for value in values[key]:
             check_parameters(name, {key: value})
-    return partial(figures, name, **where), values
+    return ExperimentRun(name, on, board), values
 
 
 def _network(
@@ -157,8 +164,8 @@ def _network(
     specs: list[str],
     reading: Reading,
     duration: str | None,
-    session: dict[str, Any],
-) -> tuple[Any, Grid]:
+    session: "SessionOptions",
+) -> "tuple[Function, Axes]":
     """Whatever would fail at every point is refused here, and what will be rounded is told."""
     from golden.circuit import flatten
     from ringfire.inputs import InputOptions, Inputs
@@ -185,7 +192,7 @@ def _network(
 
 
 @contextmanager
-def _table(out: Path | None, identity: list[Any]) -> Iterator[Path]:
+def _table(out: Path | None, identity: Sequence[object]) -> Iterator[Path]:
     """A table for standard output grows in the cache, so that it resumes too."""
     if out and not options.is_stdout(out):
         yield out

@@ -1,4 +1,4 @@
-"""The grid of a sweep and its table."""
+"""``sweep``: makes the points of a grid, has the missing ones computed, and writes the table."""
 
 import itertools
 import json
@@ -6,23 +6,24 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import cast
 
 from golden.errors import InputError
 from ringfire.files.atomic import atomic_path, check_writable
 from ringfire.files.cells import cell
 from ringfire.sweep.journal import open_journal
-from ringfire.sweep.point import Function, Outcome, Point
+from ringfire.sweep.point import Function, Outcome, Point, Setting
 from ringfire.sweep.workers import Outcomes, in_this_process, on_cluster, on_processes
 
 MAX_POINTS = 1_000_000
 
-Row = dict[str, Any]
+#: A point's parameters, its figures, and under "error" why it failed, or "".
+Row = dict[str, Setting]
 
 
 def sweep(
     function: Function,
-    grid: Mapping[str, Iterable[Any]],
+    grid: Mapping[str, Iterable[object]],
     seeds: int | Iterable[int] | None = None,
     out: str | os.PathLike[str] | None = None,
     *,
@@ -93,7 +94,7 @@ def sweep(
 def to_csv(rows: list[Row]) -> str:
     """One tidy table: the parameters, the seed, the figures, and last the error."""
     columns = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
-    lines: list[list[Any]] = [columns, *([row.get(name) for name in columns] for row in rows)]
+    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
     return "".join(",".join(map(cell, line)) + "\n" for line in lines)
 
 
@@ -109,7 +110,7 @@ def _compute(
     return on_processes(function, points, workers or cpu_count())
 
 
-def _points(grid: Mapping[str, Iterable[Any]], seeds: int | Iterable[int] | None) -> list[Point]:
+def _points(grid: Mapping[str, Iterable[object]], seeds: int | Iterable[int] | None) -> list[Point]:
     for name in grid:
         if name == "error" or (name == "seed" and seeds is not None):
             raise InputError(f"grid: {name!r} is the name of another column")
@@ -121,7 +122,7 @@ def _points(grid: Mapping[str, Iterable[Any]], seeds: int | Iterable[int] | None
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _axis(name: str, values: Iterable[Any]) -> list[Any]:
+def _axis(name: str, values: Iterable[object]) -> list[Setting]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"grid: {name} needs a list of values, such as [{values!r}]")
     axis = [
@@ -138,4 +139,4 @@ def _axis(name: str, values: Iterable[Any]) -> list[Any]:
         raise InputError(
             f"grid: the values of {name} must be numbers, text or lists of those"
         ) from error
-    return axis
+    return cast(list[Setting], axis)

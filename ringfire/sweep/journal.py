@@ -1,4 +1,8 @@
-"""The finished points of a sweep, one JSON line each, on disk as soon as they are known."""
+"""The finished points of a sweep, one JSON line each, on disk as soon as they are known.
+
+Each line also has the key of its task: a hash of the function that computed the point, with all
+its settings. So one journal may hold several tasks, and a changed task starts afresh.
+"""
 
 import functools
 import hashlib
@@ -6,38 +10,53 @@ import inspect
 import json
 import os
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, Protocol, runtime_checkable
 
+import numpy as np
+
+import boards
 from golden.errors import InputError
 from ringfire.sweep.point import Function, Outcome, Point
 
 FORMAT = 1
 
 
+@runtime_checkable
+class Keyed(Protocol):
+    """A function of Ringfire's own, whose key must not change when Ringfire's code does."""
+
+    def journal_keys(self) -> list[str]:
+        """The key to file new points under, then any others that stand for the same task."""
+
+
 class Journal:
-    """Points are filed under the function that computed them, so a changed one starts afresh."""
+    """The points of ``function`` in ``file``, which is open for reading and appending."""
 
     def __init__(self, file: BinaryIO, function: Function) -> None:
         self._file = file
-        self._task = hashlib.sha256(b"\0".join(_identity(function))).hexdigest()[:16]
+        keyed = isinstance(function, Keyed) and function.journal_keys()
+        tasks = keyed or [task_key(_identity(function))]
+        self._task = tasks[0]
         self._finished: dict[str, Outcome] = {}
         file.seek(0)
         line = b"\n"
         for line in file:
             with suppress(ValueError, KeyError, TypeError):  # a line that a crash cut short
                 entry = json.loads(line)
-                if (entry["format"], entry["task"]) == (FORMAT, self._task):
+                if entry["format"] == FORMAT and entry["task"] in tasks:
                     self._finished[_key(entry["point"])] = Outcome(dict(entry["figures"]))
         if not line.endswith(b"\n"):
             file.write(b"\n")
 
     def find(self, point: Point) -> Outcome | None:
+        """The outcome of a point that was finished before this journal was opened."""
         return self._finished.get(_key(point))
 
     def add(self, point: Point, outcome: Outcome) -> None:
+        """Write a point down at once, so that a crash of this process cannot lose it."""
         if outcome.error:  # left out, so that the next run tries it again
             return
         entry = {"format": FORMAT, "task": self._task, "point": point, "figures": outcome.figures}
@@ -67,15 +86,35 @@ def open_journal(
             os.unlink(lock.lock_file)
 
 
+def task_key(parts: Iterable[bytes]) -> str:
+    """The key of the task that ``parts`` describe."""
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def content_key(settings: object) -> str:
+    """The key of nested lists and dicts of numbers, text, bytes and arrays, by value alone."""
+
+    def summary(value: bytes | np.ndarray) -> object:
+        array = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else np.asarray(value)
+        return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
+
+    return task_key([json.dumps(settings, default=summary).encode()])
+
+
+def engine_of(board: str | None) -> str | None:
+    """For a user's own board file, its engine, which an edit may change under the same path."""
+    return repr(boards.get(board).engine) if board and board.lower() not in boards.names() else None
+
+
 def _key(point: Point) -> str:
     return json.dumps(point, sort_keys=True)
 
 
-def _identity(thing: Any, seen: tuple[int, ...] = ()) -> Iterator[bytes]:
+def _identity(thing: object, seen: tuple[int, ...] = ()) -> Iterator[bytes]:
     """What tells one function from another: its name, its source and the values bound to it."""
     if id(thing) in seen:
         return
-    bound: list[Any] = []
+    bound: list[object] = []
     if isinstance(thing, functools.partial):
         bound = [thing.func, *thing.args, *(x for kv in sorted(thing.keywords.items()) for x in kv)]
     elif inspect.ismethod(thing):

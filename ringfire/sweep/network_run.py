@@ -5,12 +5,13 @@ import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
+from golden.arrays import Floats, Ints
 from golden.errors import InputError
 from golden.network import Network
 from ringfire.files.text import open_binary
@@ -18,6 +19,9 @@ from ringfire.inputs import Block, InputOptions, Inputs, split_spec
 from ringfire.inputs.stream import length, stream
 from ringfire.runtime.result import Result
 from ringfire.runtime.session import Session
+from ringfire.sweep import released
+from ringfire.sweep.journal import content_key, engine_of
+from ringfire.sweep.point import Setting
 from ringfire.sweep.variation import Variation
 
 #: Of all input files together, since every worker gets a copy.
@@ -25,6 +29,15 @@ MAX_INPUT_BYTES = 1 << 28
 
 #: The neurons that a file is for, if they were named, then its suffix and its content.
 Packed = tuple[str | None, str, bytes]
+
+
+class SessionOptions(TypedDict):
+    """The keywords of ``Session`` that the command sets."""
+
+    on: str
+    board: str | None
+    record: Sequence[str] | None
+    trace: Sequence[str]
 
 
 def pack(specs: Sequence[str]) -> list[Packed]:
@@ -44,21 +57,33 @@ def pack(specs: Sequence[str]) -> list[Packed]:
 
 @dataclass(frozen=True)
 class NetworkRun:
-    """Called with a point, it runs that point's network. ``session`` has ``Session``'s keywords."""
+    """Called with a point, it runs that point's network. It is pickled and sent to each worker."""
 
     variation: Variation
     files: list[Packed]
     reading: InputOptions
     duration: str | None
-    session: dict[str, Any]
+    session: SessionOptions
 
-    def __call__(self, /, **point: Any) -> dict[str, float]:
+    def __call__(self, /, **point: Setting) -> dict[str, float]:
         with self._unpacked() as specs:
             inputs = Inputs(self.variation.build(point), specs, self.reading)
             summary = _Summary(inputs.network)
             with Session(inputs.network, **self.session) as session:
                 stream(session, inputs, length(self.duration, inputs)[0], summary.add)
         return summary.figures()
+
+    def journal_keys(self) -> list[str]:
+        """See ``journal.Keyed``. The grid is no part of the key, so a larger one resumes."""
+        # Options at their defaults are left out, so that a new option does not void old points.
+        given = {
+            f.name: v
+            for f in fields(self.reading)
+            if (v := vars(self.reading)[f.name]) != f.default
+        }
+        run = [self.duration, self.session, engine_of(self.session["board"])]
+        key = content_key([self.variation.document, self.files, sorted(given.items()), *run])
+        return [key, released.network_key(self)]
 
     @contextmanager
     def _unpacked(self) -> Iterator[list[str]]:
@@ -131,7 +156,7 @@ class _Trains:
         self._last = np.full(size, np.nan)
         self._moments = np.zeros((3, size))
 
-    def add(self, steps: Any, members: Any) -> None:
+    def add(self, steps: Floats, members: Ints) -> None:
         if not len(steps):
             return
         self.first = self.first if self.count else float(steps[0])

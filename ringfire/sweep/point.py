@@ -3,14 +3,16 @@
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from golden.errors import RingfireError
 
-Point = dict[str, Any]
-Function = Callable[..., Mapping[str, Any]]
+#: The value of one parameter: what JSON can hold.
+Setting = float | str | list["Setting"] | None
+Point = dict[str, Setting]
+#: Takes a point's parameters as keywords, and returns its figures, which must be numbers.
+Function = Callable[..., Mapping[str, object]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def evaluate(function: Function, point: Point) -> Outcome:
         return Outcome(error=": ".join(filter(None, [kind, " ".join(str(error).split())])))
 
 
-def _figure(name: str, value: Any, point: Point) -> float:
+def _figure(name: str, value: object, point: Point) -> float:
     if name in point or name == "error":
         raise ValueError(f"the figure {name!r} has the name of another column")
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from golden.errors import InputError, suggest
 from golden.models import MODELS, Parameter
 from golden.network import Network
-from ringfire.files.network_schema import SHAPE_KEYS, SYNAPSE_QUANTITIES, build, describe
+from ringfire.files.network_schema import SHAPE_KEYS, SYNAPSE_QUANTITIES, Document, build, describe
+from ringfire.sweep.point import Setting
 from ringfire.sweep.settings import plain
 from ringfire.units import to_si
 
@@ -36,7 +36,7 @@ class Variation:
         self._document = describe(network)
         self._places: dict[str, _Place] = {"seed": _Place((), "seed", _WHOLE)}
         #: The values of each key, in SI units.
-        self.grid: dict[str, list[Any]] = {}
+        self.grid: dict[str, list[Setting]] = {}
         for key, texts in grid.items():
             place = _locate(network, key.removesuffix("*"))
             if any(place == self._places[other] for other in self.grid):
@@ -48,7 +48,13 @@ class Variation:
                 raise InputError(f"--set {key}: the network gives no such quantity to multiply")
             self.grid[key] = [_value(text, place, key) for text in texts]
 
-    def build(self, point: Mapping[str, Any]) -> Network:
+    @property
+    def document(self) -> Document:
+        """The unchanged network, as the tables of its file."""
+        return self._document
+
+    def build(self, point: Mapping[str, Setting]) -> Network:
+        """The network with the values of ``point``, which are in SI units."""
         document = deepcopy(self._document)
         for key, value in point.items():
             place = self._places[key]
@@ -65,11 +71,10 @@ class Variation:
         return self._places[key].spec.unit == "s"
 
 
-def _table(document: Any, place: _Place) -> dict[str, Any]:
+def _table(document: Document, place: _Place) -> Document:
     for step in place.tables:
         document = document[step] if isinstance(step, int) else document.setdefault(step, {})
-    table: dict[str, Any] = document
-    return table
+    return document
 
 
 def _locate(network: Network, key: str) -> _Place:
@@ -101,7 +106,7 @@ def _locate(network: Network, key: str) -> _Place:
     return _Place(("neurons", population.name), name, specs[name], population.physical)
 
 
-def _value(text: str, place: _Place, key: str) -> Any:
+def _value(text: str, place: _Place, key: str) -> Setting:
     spec, where = place.spec, f"--set {key}"
     if key.endswith("*"):
         return to_si(text, "", where)

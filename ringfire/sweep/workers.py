@@ -4,12 +4,13 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from copy import copy
 from itertools import islice
-from typing import Any
+from typing import Generic, TypeVar
 
 from golden.errors import RunError
 from ringfire.extras import require
 from ringfire.sweep.point import Function, Outcome, Point, evaluate
 
+T = TypeVar("T")
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 DIED = Outcome(error="the worker died while computing this point")
@@ -21,6 +22,7 @@ _SUBMITTED = 2000  # points on the scheduler at a time
 
 
 def in_this_process(function: Function, points: Mapping[int, Point]) -> Outcomes:
+    """One after another, so ``function`` need not be picklable."""
     for position, point in points.items():
         yield position, evaluate(function, point)
 
@@ -31,10 +33,10 @@ def on_processes(function: Function, points: Mapping[int, Point], workers: int) 
     from loky.process_executor import TerminatedWorkerError
 
     waiting = iter(points.items())
-    pools: list[Any] = []
-    running: dict[Future[Outcome], tuple[int, Any]] = {}
+    pools: list[ProcessPoolExecutor] = []
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
-    def start_next(pool: Any = None) -> None:
+    def start_next(pool: ProcessPoolExecutor | None = None) -> None:
         for position, point in islice(waiting, 1):
             if pool is None:
                 pool = ProcessPoolExecutor(
@@ -80,7 +82,7 @@ def on_cluster(function: Function, points: Mapping[int, Point], address: str) ->
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from error
 
     waiting = iter(points.items())
-    running: dict[Any, int] = {}
+    running: dict[object, int] = {}
     finished = distributed.as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
@@ -107,14 +109,14 @@ def on_cluster(function: Function, points: Mapping[int, Point], address: str) ->
             raise _unsendable(error) from error
 
 
-class _Opaque:
+class _Opaque(Generic[T]):
     """Hides a value from Dask, which looks in lists and dicts for tasks of its own."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: T) -> None:
         self.value = value
 
 
-def _evaluate(function: _Opaque, point: _Opaque) -> Outcome:
+def _evaluate(function: _Opaque[Function], point: _Opaque[Point]) -> Outcome:
     return evaluate(function.value, point.value)
 
 

@@ -137,7 +137,9 @@ class Hunt:
                 with suppress(ValueError):  # which macOS raises
                     resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
                 signal.alarm(120 * limit)  # for a test that waits without working
-                passed = not self._run(item, on)
+                passed = not (failure := self._run(item, on))
+                if failure and not on:
+                    self._progress(failure)
             finally:
                 os._exit(not passed)
         try:

@@ -51,7 +51,7 @@ def test_journal_of_a_function_resumes(saved, tmp_path):
     assert (tmp_path / "study.csv").read_text() == (saved / "study.csv").read_text()
 
 
-@pytest.mark.parametrize("name", ["experiment"])
+@pytest.mark.parametrize("name", cases.SWEEPS)
 def test_journal_of_the_command_resumes(name, saved, tmp_path):
     cases.unpack(tmp_path)
     (tmp_path / f"{name}.csv").unlink()

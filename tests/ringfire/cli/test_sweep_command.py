@@ -109,6 +109,21 @@ def test_it_resumes_unless_the_input_has_changed(cli, examples, tmp_path, monkey
     assert {(row["h1.spikes"], row["h1.first_ms"]) for row in table} == {("0", "")}
 
 
+def test_a_larger_grid_resumes_and_another_setting_does_not(cli, motion, examples, tmp_path):
+    def resumed(*changes, thresholds="10mV,15mV,20mV"):
+        ran = cli(*motion, "--set", f"h1.threshold={thresholds}", "--workers", 1, *changes)
+        assert ran.status == 0
+        return re.findall(r"\d of \d points are done", ran.err)
+
+    assert not resumed("--out", "t.csv", thresholds="10mV,15mV")
+    assert resumed("--out", "t.csv") == ["2 of 3 points are done"]
+    for change in (["--merge"], ["--on", "golden"], ["--trace", "h1"], ["--duration", "0.1s"]):
+        assert not resumed("--out", "t.csv", *change)
+    (tmp_path / "m.toml").write_text((examples / "motion.toml").read_text().replace("85", "86"))
+    motion = ("sweep", "m.toml", *motion[2:])
+    assert not resumed("--out", "t.csv")
+
+
 @pytest.mark.slow
 def test_a_killed_command_goes_on_where_it_was(examples, tmp_path):
     command = [sys.executable, "-m", "ringfire", "sweep", examples / "irregular.toml"]
