@@ -11,7 +11,9 @@ from scipy.special import expit, exprel
 
 from .arrays import Floats
 
+#: The largest conductance of each channel.
 G_SODIUM, G_POTASSIUM, G_LEAK = 120.0, 36.0, 0.3
+#: The reversal potentials.
 V_SODIUM, V_POTASSIUM = 115.0, -12.0
 
 
@@ -23,6 +25,7 @@ def _rates(v: float) -> tuple[Floats, Floats]:
 
 
 def _active_current(v: float, m: float, n: float, h: float) -> float:
+    """The sodium and potassium currents, outward positive, in µA/cm²."""
     return G_SODIUM * m**3 * h * (v - V_SODIUM) + G_POTASSIUM * n**4 * (v - V_POTASSIUM)
 
 
@@ -33,7 +36,10 @@ V_LEAK = _active_current(*REST) / G_LEAK
 
 
 def derivative(state: Floats, current: float = 0.0) -> Floats:
-    """d(v, m, n, h)/dt: eqs. A.3 and A.5."""
+    """The rate of change of ``state``, (v, m, n, h), per ms: eqs. A.3 and A.5.
+
+    ``current`` is injected into the cell, in µA/cm².
+    """
     v, gates = state[0], state[1:]
     opening, closing = _rates(v)
     charging = current - _active_current(*state) - G_LEAK * (v - V_LEAK)
@@ -41,9 +47,13 @@ def derivative(state: Floats, current: float = 0.0) -> Floats:
 
 
 def pulse_response(current: float, width: float, times: ArrayLike) -> Floats:
-    """The potential at ``times``, for a ``current`` that flows from 0 until ``width``."""
+    """The potential in mV at ``times``, for a ``current`` that flows from 0 until ``width``.
+
+    Times are in ms and the current is in µA/cm². The axon is at rest until time 0.
+    """
     times = np.asarray(times, dtype=np.float64)
     state, potential = REST, np.zeros(times.shape)
+    # The pulse and what follows are solved apart, so that the solver cannot step over the edge.
     for start, stop, drive in (0.0, width, current), (width, times.max(initial=width), 0.0):
         inside = (times >= start) & (times <= stop)
         piece = solve_ivp(

@@ -11,11 +11,15 @@ import reprlib
 import unicodedata
 from decimal import Context, Decimal
 from functools import cache, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, SupportsFloat, overload
 
 import numpy as np
 
-from golden.errors import InputError
+from golden.arrays import Floats
+from golden.errors import InputError, UnitError
+
+if TYPE_CHECKING:
+    import pint
 
 # Unit: what it measures, an example, and its spellings. Text is in NFKC, so Ω and μ are Greek.
 _UNITS = {
@@ -45,7 +49,11 @@ _MAX_DEPTH = 4
 _EXACT = Context(prec=2 * _MAX_TEXT)
 
 
-def to_si(value: Any, unit: str, where: str, *, bare: bool = True) -> Any:
+@overload
+def to_si(value: str | float, unit: str, where: str, *, bare: bool = True) -> float: ...
+@overload
+def to_si(value: object, unit: str, where: str, *, bare: bool = True) -> Floats | float: ...
+def to_si(value: object, unit: str, where: str, *, bare: bool = True) -> Floats | float:
     """Convert a quantity to a float or, if it has several values, an array, in SI units.
 
     ``value`` is a number, an array, text with a unit, or nested lists of those. ``unit`` is "s",
@@ -70,7 +78,7 @@ def to_text(value: float, unit: str, digits: int | None = None) -> str:
     return f"{number:{style}} {_PREFIXES[exponent]}{symbol}".rstrip()
 
 
-def _convert(value: Any, unit: str, where: str, bare: bool, depth: int) -> Any:
+def _convert(value: object, unit: str, where: str, bare: bool, depth: int) -> Floats | float:
     if isinstance(value, str):
         return _parse(value, unit, where)
     if hasattr(value, "units") and hasattr(value, "magnitude"):  # a pint quantity
@@ -84,7 +92,7 @@ def _convert(value: Any, unit: str, where: str, bare: bool, depth: int) -> Any:
             return _convert(array.tolist(), unit, where, bare, depth)
         array = array.astype(float)
         wrong = np.isnan(array) if bare or not unit else (array != 0) & ~np.isinf(array)
-        if wrong.any():
+        if wrong.any():  # _number words the error for the first of them
             index = np.unravel_index(wrong.argmax(), array.shape)
             _number(array[index], unit, where + "".join(f"[{i}]" for i in index), bare)
         return array
@@ -103,7 +111,7 @@ def _wanted(unit: str) -> str:
     return '{}, such as "{}"'.format(*_UNITS[unit][:2]) if unit else "a plain number"
 
 
-def _number(value: Any, unit: str, where: str, bare: bool) -> float:
+def _number(value: SupportsFloat, unit: str, where: str, bare: bool) -> float:
     try:
         number = float(value)
     except OverflowError:
@@ -118,8 +126,11 @@ def _number(value: Any, unit: str, where: str, bare: bool) -> float:
 
 
 def _parse(text: str, unit: str, where: str) -> float:
+    def message(reason: str) -> str:
+        return f"{where}: {reprlib.repr(text)} {reason}; expected {_wanted(unit)}"
+
     def refuse(reason: str) -> InputError:
-        return InputError(f"{where}: {reprlib.repr(text)} {reason}; expected {_wanted(unit)}")
+        return InputError(message(reason))
 
     if len(text) > _MAX_TEXT:
         raise refuse("is too long")
@@ -140,7 +151,11 @@ def _parse(text: str, unit: str, where: str) -> float:
     if not name:
         return _number(number, unit, where, bare=False)
     if found != unit:
-        raise refuse(f"is {_UNITS[found][0]}" if found else "is a ratio")
+        if not found:
+            raise refuse("is a ratio")
+        error = UnitError(message(f"is {_UNITS[found][0]}"))
+        error.found = found
+        raise error
     return _number(_EXACT.multiply(number, scale), unit, where, bare=True)
 
 
@@ -166,7 +181,8 @@ def _look_up(name: str) -> tuple[str, Decimal] | None:
 
 
 @cache
-def _registry() -> Any:
+def _registry() -> "pint.UnitRegistry":
+    """pint's units. Loading them is slow, so the common spellings are in a table of our own."""
     import pint
 
     return pint.UnitRegistry()

@@ -1,6 +1,7 @@
-"""Network files: TOML, with large matrices in a NumPy file beside it."""
+"""Reads and writes network files: TOML, with large matrices in a NumPy file beside it.
 
-from __future__ import annotations
+This module deals with the text. ``network_schema`` says what its tables mean.
+"""
 
 import json
 import os
@@ -8,28 +9,31 @@ import re
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TypeVar, cast
 
 import numpy as np
 
-from golden import network as golden
+from golden.arrays import Floats, Ints
 from golden.errors import InputError
+from golden.network import Network
 from ringfire.files.atomic import atomic_path
 from ringfire.files.network_schema import Document, build, describe
 from ringfire.files.text import naming, read_text
 from ringfire.units import to_text
 
-if TYPE_CHECKING:
-    from ringfire.network import Network
-
 __all__ = ["load", "save"]
 
+Kind = TypeVar("Kind", bound=Network)
+
 MAX_CHARACTERS = 8_000_000
-_MAX_INLINE = 32  # values of one array
+#: An array of more values than this is saved in the NumPy file.
+_MAX_INLINE = 32
+#: If the text would still be longer than this, every array goes there.
 _MAX_INLINE_TEXT = MAX_CHARACTERS // 4
 
 # The TOML parser's time and memory grow with the square of the number of parts in a dotted key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
+#: Common mistakes in a line that is not valid TOML, each with its remedy. The first match is used.
 _SLIPS = (
     ("[“”„‘’]", 'use straight quotes ("), not curly ones'),
     ("[\u00a0\u200b\u202f\ufeff]", "the line has an invisible or non-breaking space; retype it"),
@@ -41,15 +45,19 @@ _SLIPS = (
 )
 
 
-def load(path: str | os.PathLike[str]) -> Network:
-    """Read a network file. A mistake in it raises ``InputError``, naming the file and the field."""
+def load(path: str | os.PathLike[str], kind: type[Kind]) -> Kind:
+    """Read a network file into a new network of the class ``kind``.
+
+    A mistake in it raises ``InputError``, naming the file and the field.
+    """
     with naming(path):
         if Path(path).suffix.lower() == ".nir":
             raise InputError("read a NIR graph with ringfire.nir.load, which takes dt and reset")
-        return build(_parse(read_text(path, MAX_CHARACTERS)), Path(path).parent)
+        document = _parse(read_text(path, MAX_CHARACTERS))
+        return cast(Kind, build(document, Path(path).parent, kind))
 
 
-def save(network: golden.Network, path: str | os.PathLike[str]) -> None:
+def save(network: Network, path: str | os.PathLike[str]) -> None:
     """Write a file that loads as exactly this network. Large arrays go in NAME.arrays.npz."""
     beside = Path(path).with_name(f"{Path(path).stem}.arrays.npz")
     document = describe(network)
@@ -91,24 +99,25 @@ class _Writer:
     def __init__(self, array_file: str, max_inline: int) -> None:
         self.array_file = array_file
         self.max_inline = max_inline
-        self.arrays: dict[str, Any] = {}
+        self.arrays: dict[str, Floats | Ints] = {}
 
     def document(self, document: Document) -> str:
         sections = [self._table({key: document[key] for key in ("format", "dt", "seed")}, "")]
-        for name, table in document["neurons"].items():
+        for name, table in cast(dict[str, Document], document["neurons"]).items():
             key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _string(name)
             sections.append(f"[neurons.{key}]\n{self._table(table, f'neurons.{name}.')}")
-        for number, table in enumerate(document["synapses"]):
+        for number, table in enumerate(cast(list[Document], document["synapses"])):
             sections.append(f"[[synapses]]\n{self._table(table, f'synapses.{number}.')}")
         return "\n".join(sections)
 
     def _table(self, table: Document, prefix: str) -> str:
         return "".join(f"{key} = {self._value(v, prefix + key)}\n" for key, v in table.items())
 
-    def _value(self, value: Any, name: str) -> str:
+    def _value(self, value: object, name: str) -> str:
+        """``value`` as TOML. A large array is set aside as ``name``, and the text refers to it."""
         if isinstance(value, str):
             return _string(value)
-        if isinstance(value, int):
+        if not isinstance(value, dict):
             return str(value)
         if "values" in value:
             array, unit = value["values"], value["unit"]
@@ -124,7 +133,7 @@ def _string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)  # JSON's escapes are TOML's too
 
 
-def _inline(value: Any, unit: str) -> str:
+def _inline(value: float | list, unit: str) -> str:
     if not isinstance(value, list):
         return _string(to_text(value, unit)) if unit and np.isfinite(value) else repr(value)
     items = [_inline(item, unit) for item in value]

@@ -1,46 +1,45 @@
-"""What the tables of a network file mean: a document to a network, and back.
+"""What the tables of a network file mean: ``build`` reads them, and ``describe`` makes them.
 
-The parameters of each model, and all checks of their values, come from ``golden``.
+A document is the nested dictionaries that the TOML parser gives. The parameters of each model, and
+all checks of their values, come from ``golden``. What is added here is a file's stricter rule, that
+a quantity must state its unit, and messages that name the place in the file.
 """
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from golden import network as golden
+from golden import advice
+from golden.arrays import Floats, Ints
 from golden.errors import InputError, suggest
-from golden.models import CURRENT, MODELS, Parameter
+from golden.models import MODELS, Parameter
+from golden.network import MAX_CONNECTIONS, Members, Network, Population, Synapses, valid_seed
+from golden.network.populations import is_physical, known_model
+from golden.network.synapses import SHAPE_KEYS, SYNAPSE_QUANTITIES
 from ringfire.files.arrays import SUFFIXES, open_array
 from ringfire.units import to_si
-
-if TYPE_CHECKING:
-    from ringfire.network import Network
 
 FORMAT = 1
 #: Numbers that the NumPy files of one network may hold, in all: 400 MB.
 MAX_STORED_VALUES = 50_000_000
 
-Document = dict[str, Any]
+Document = dict[str, object]
 
-SYNAPSE_QUANTITIES = {
-    "weight": Parameter(CURRENT),
-    "delay": Parameter("s"),
-    "release": Parameter(""),
-    "spontaneous": Parameter(""),
-}
+_TOP_KEYS = ("format", "dt", "seed")
 _SYNAPSE_KEYS = ("from", "to", *SYNAPSE_QUANTITIES, "shape", "pattern", "pairs", "bits")
-SHAPE_KEYS = ("rise", "hold", "fall", "held")
 
 
-def build(document: Document, folder: Path) -> Network:
-    """The network that a document describes. Array files are looked for from ``folder``."""
-    from ringfire.network import Network
+def build(document: Document, folder: Path, kind: type[Network] = Network) -> Network:
+    """The network that a document describes, as an instance of ``kind``.
 
+    The paths of array files count from ``folder``.
+    """
     version = document.get("format", FORMAT)
     if type(version) is not int or version < 1:
         raise InputError(f"format: expected the number {FORMAT}, not {reprlib.repr(version)}")
@@ -49,11 +48,11 @@ def build(document: Document, folder: Path) -> Network:
             f"format: this file has format {version}, and this Ringfire reads up to {FORMAT}; "
             "upgrade Ringfire"
         )
-    _check_keys(document, ("format", "dt", "seed", "neurons", "synapses"), "")
+    _check_keys(document, (*_TOP_KEYS, "neurons", "synapses"), "", advice.FILE_KEYS)
     if "dt" not in document:
         raise InputError('dt: missing; give the length of a step, as in dt = "1 ms"')
     quantities = _Quantities(folder)
-    network = Network(quantities.read(document["dt"], "s", "dt"), document.get("seed", 0))
+    network = kind(quantities.read(document["dt"], "s", "dt"), valid_seed(document.get("seed", 0)))
     populations, synapses = document.get("neurons"), document.get("synapses", [])
     if not isinstance(populations, dict) or not populations:
         raise InputError("neurons: start each population with [neurons.NAME]; there must be one")
@@ -67,7 +66,7 @@ def build(document: Document, folder: Path) -> Network:
     return network
 
 
-def describe(network: golden.Network) -> Document:
+def describe(network: Network) -> Document:
     """The document of a network. Each quantity is ``{"values": array, "unit": its SI unit}``."""
     return {
         "format": FORMAT,
@@ -78,11 +77,11 @@ def describe(network: golden.Network) -> Document:
     }
 
 
-def _quantity(values: Any, unit: str) -> Document:
+def _quantity(values: ArrayLike, unit: str) -> Document:
     return {"values": np.asarray(values), "unit": unit}
 
 
-def _describe_population(population: golden.Population) -> Document:
+def _describe_population(population: Population) -> Document:
     table: Document = {"model": population.model, "size": population.size}
     for key, value in population.given.items():
         unit = MODELS[population.model][key].unit_for(population.physical)
@@ -90,7 +89,7 @@ def _describe_population(population: golden.Population) -> Document:
     return table
 
 
-def _describe_synapses(synapses: golden.Synapses) -> Document:
+def _describe_synapses(synapses: Synapses) -> Document:
     table: Document = {"from": str(synapses.source), "to": str(synapses.target)}
     if synapses.pattern != "all":
         table["pattern"] = synapses.pattern
@@ -107,91 +106,105 @@ def _describe_synapses(synapses: golden.Synapses) -> Document:
     return table
 
 
-def _check_keys(table: Document, known: Iterable[str], prefix: str) -> None:
+def _check_keys(
+    table: Document, known: Iterable[str], prefix: str, foreign: Mapping[str, str] | None = None
+) -> None:
+    """Refuse a key that is not ``known``. ``foreign`` is advice, as ``suggest`` takes it."""
     known = list(known)
     for key in table:
         if key not in known:
-            hint = suggest(key[:100], known)
-            if prefix and key in ("format", "dt", "seed"):
-                hint = "move it above the first [table] of the file"
-            raise InputError(f"{prefix}{key[:100]}: unknown key; {hint}")
+            raise _unknown_key(prefix, key, suggest(key, known, foreign))
+
+
+def _unknown_key(prefix: str, key: str, hint: str) -> InputError:
+    # In TOML, a key that is written below a [table] belongs to that table.
+    if prefix and key in _TOP_KEYS:
+        hint = "move it above the first [table] of the file"
+    return InputError(f"{prefix}{key[:100]}: unknown key; {hint}")
 
 
 class _Builder:
+    """Adds the tables of a document to a network, one at a time."""
+
     def __init__(self, network: Network, quantities: _Quantities) -> None:
         self.network = network
         self.quantities = quantities
 
-    def add(self, name: str, table: Any) -> None:
+    def add(self, name: str, table: object) -> None:
         where = f"neurons.{name[:200]}"
         if not isinstance(table, dict):
             raise InputError(f"{where}: start each population with [neurons.NAME]")
-        model = table.get("model")
-        if model is None:
-            _check_keys({k: 0 for k in table if k.lower() == "model"}, ["model"], f"{where}.")
+        if "model" not in table:
+            for key in table:
+                if key.lower() in ("model", "type", "kind", "celltype"):
+                    raise _unknown_key(f"{where}.", key, "did you mean 'model'?")
             raise InputError(f"{where}.model: missing; {suggest('', MODELS)}")
-        if not isinstance(model, str) or model.lower() not in MODELS:
-            shown = reprlib.repr(model)
-            raise InputError(
-                f"{where}.model: unknown model {shown}; {suggest(shown[1:-1], MODELS)}"
-            )
-        specs = MODELS[model.lower()]
-        _check_keys(table, ("model", "size", *specs), f"{where}.")
-        physical = "C" in specs and (specs["C"].required or "C" in table)
+        model = known_model(table["model"], where)
+        specs, physical = MODELS[model], is_physical(model, table)
+        for key in table:
+            if key not in ("model", "size", *specs):
+                raise _unknown_key(f"{where}.", key, advice.for_parameter(key, model))
         parameters = {
-            key: self._parameter(value, specs[key], physical, f"{where}.{key}")
+            key: value
+            if _is_word(value, specs[key])
+            else self._numbers(value, specs[key], model, physical, f"{where}.{key}")
             for key, value in table.items()
             if key in specs
         }
         self.network.add(name, model, table.get("size", 1), **parameters)
 
     def connect(self, table: Document, where: str) -> None:
-        _check_keys(table, _SYNAPSE_KEYS, f"{where}.")
+        _check_keys(table, _SYNAPSE_KEYS, f"{where}.", advice.SYNAPSE_KEYS)
         source, target = (self._members(table, end, where) for end in ("from", "to"))
-        options: Document = {key: table[key] for key in ("pattern", "bits") if key in table}
+        model, physical = target.population.model, target.population.physical
+        options = {key: table[key] for key in ("pattern", "bits") if key in table}
         for key, spec in SYNAPSE_QUANTITIES.items():
             if key in table:
-                physical = target.population.physical
-                options[key] = self._parameter(table[key], spec, physical, f"{where}.{key}")
+                options[key] = self._numbers(table[key], spec, model, physical, f"{where}.{key}")
         if "shape" in table:
-            if not isinstance(table["shape"], dict):
-                raise InputError(
-                    f'{where}.shape: expected a table, such as {{ rise = "5 ms", hold = "10 ms", '
-                    'fall = "5 ms" } or { held = "25 ms" }; leave it out for an impulse'
-                )
-            _check_keys(table["shape"], SHAPE_KEYS, f"{where}.shape.")
-            options["shape"] = {
-                key: self.quantities.read(time, "s", f"{where}.shape.{key}")
-                for key, time in table["shape"].items()
-            }
+            options["shape"] = self._shape(table["shape"], f"{where}.shape")
         if "pairs" in table:
-            pairs = np.asarray(self.quantities.read(table["pairs"], "", f"{where}.pairs"))
-            if (np.abs(pairs) > golden.MAX_CONNECTIONS).any() or (pairs % 1).any():
-                raise InputError(f"{where}.pairs: expected two lists of indices")
-            options["pairs"] = pairs.astype(np.int64)
+            options["pairs"] = self._pairs(table["pairs"], f"{where}.pairs")
         try:
-            self.network.connect(source, target, **options)
+            # The file may hold anything for pattern and bits, and connect checks them.
+            self.network.connect(source, target, **options)  # type: ignore[arg-type]
         except InputError as error:
             raise InputError(f"{where}, {str(error).removeprefix('synapses ')}") from error
 
-    def _members(self, table: Document, end: str, where: str) -> golden.Members:
+    def _members(self, table: Document, end: str, where: str) -> Members:
         if end not in table:
             raise InputError(f"{where}.{end}: missing; name a population")
         try:
-            return self.network.select(table[end])
+            return self.network.select(cast(str, table[end]))  # select refuses any other type
         except InputError as error:
             raise InputError(f"{where}.{end}: {error}") from error
 
-    def _parameter(self, value: Any, spec: Parameter, physical: bool, where: str) -> Any:
-        is_word = isinstance(value, str) and not value.lower().endswith(SUFFIXES)
-        if spec.unit is None or (spec.words and is_word):
-            return value
-        try:
+    def _shape(self, table: object, where: str) -> dict[str, Floats | float]:
+        if not isinstance(table, dict):
+            raise InputError(
+                f'{where}: expected a table, such as {{ rise = "5 ms", hold = "10 ms", '
+                'fall = "5 ms" } or { held = "25 ms" }; leave it out for an impulse'
+            )
+        _check_keys(table, SHAPE_KEYS, f"{where}.", advice.SHAPE_NAMES)
+        return {key: self.quantities.read(v, "s", f"{where}.{key}") for key, v in table.items()}
+
+    def _pairs(self, value: object, where: str) -> Ints:
+        pairs = np.asarray(self.quantities.read(value, "", where))
+        if (np.abs(pairs) > MAX_CONNECTIONS).any() or (pairs % 1).any():
+            raise InputError(f"{where}: expected two lists of indices")
+        return pairs.astype(np.int64)
+
+    def _numbers(
+        self, value: object, spec: Parameter, model: str, physical: bool, where: str
+    ) -> Floats | float:
+        with advice.about_units(spec, model, physical):
             return self.quantities.read(value, spec.unit_for(physical), where)
-        except InputError as error:
-            if spec.unit_for(physical) != spec.unit_for(True) and "plain number" in str(error):
-                raise InputError(f"{error}, since only neurons that have C use units") from error
-            raise
+
+
+def _is_word(value: object, spec: Parameter) -> bool:
+    """Whether ``value`` stands where a word does, and so goes to ``Network.add`` as it is."""
+    is_text = isinstance(value, str) and not value.lower().endswith(SUFFIXES)
+    return spec.unit is None or (bool(spec.words) and is_text)
 
 
 class _Quantities:
@@ -199,9 +212,11 @@ class _Quantities:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        #: How many more numbers may be read from array files.
         self.allowance = MAX_STORED_VALUES
 
-    def read(self, value: Any, unit: str, where: str) -> Any:
+    def read(self, value: object, unit: str, where: str) -> Floats | float:
+        """``value`` in SI units. ``unit`` is the one wanted, or "" for a plain number."""
         if isinstance(value, str) and value.lower().endswith(SUFFIXES):
             value = {"file": value}
         if not isinstance(value, dict):
@@ -219,15 +234,17 @@ class _Quantities:
                 "or whichever unit they are in"
             )
         scale = to_si(f"1 {value.get('unit', '')}", unit, f"{where}.unit")
-        numbers = value["values"] if "values" in value else self._stored(value, where)
-        numbers = to_si(numbers, "", where)
+        if "values" in value:
+            numbers = to_si(value["values"], "", where)
+        else:
+            numbers = to_si(self._stored(value["file"], value.get("key"), where), "", where)
         with np.errstate(over="ignore"):
             # 1e12 is exact and 1e-12 is not, so dividing gives the same float as "85 pA" does.
             return numbers / float(f"{1 / scale:.15g}") if scale < 1 else numbers * scale
 
-    def _stored(self, reference: Document, where: str) -> Any:
+    def _stored(self, file: str, key: str | None, where: str) -> ArrayLike:
         try:
-            with open_array(self.folder / reference["file"], reference.get("key")) as stored:
+            with open_array(self.folder / file, key) as stored:
                 array = stored.read(self.allowance)
         except InputError as error:
             raise InputError(f"{where}: {error}") from error
