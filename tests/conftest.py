@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # The same examples on every run, and no verdict that depends on how busy the machine is.
 # `--hypothesis-profile explore` searches afresh, and for longer.
@@ -18,6 +18,10 @@ settings.register_profile(
 )
 settings.register_profile(
     "explore", settings.get_profile("seeded"), derandomize=False, max_examples=2000
+)
+# For `make mutate`, where any failure will do, and shrinking it would only cost time.
+settings.register_profile(
+    "mutation", settings.get_profile("seeded"), phases=[Phase.explicit, Phase.generate]
 )
 settings.load_profile("seeded")
 

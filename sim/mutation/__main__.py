@@ -6,14 +6,13 @@ import multiprocessing
 import sys
 import tomllib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
 from golden.errors import InputError, RingfireError, RunError
-from sim.mutation.mutants import Mutant
-from sim.mutation.parts import MODULES, Request, hunt_part, say
+from sim.mutation.parts import MODULES, Request, Verdict, hunt_part, say
 
 REASONS = Path("tests/surviving_mutants.toml")
 #: The share of each part's mutants that must die. Many mutants of the software only change a
@@ -57,24 +56,22 @@ def _run(options: argparse.Namespace) -> None:
         request = Request(part, options.count, options.seed, only, options.tests, hints)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             verdict = pool.submit(hunt_part, request).result()
-        # After an early stop, a mutant that is still alive has not been judged.
-        for mutant in verdict.killers if verdict.error else verdict.tried:
+        for mutant in verdict.tried:
             record[mutant.name] = asdict(mutant) | {"killed_by": verdict.killers.get(mutant)}
         options.out.parent.mkdir(parents=True, exist_ok=True)
         options.out.write_text(json.dumps(record, indent=2) + "\n")
-        if verdict.error:
-            raise verdict.error
         if verdict.tried:
             verdicts[part] = verdict
     if not verdicts:
         raise InputError("--part, --count, --seed and --only leave no mutant")
-    faults = [fault for part, v in verdicts.items() for fault in _score(part, v.tried, v.killers)]
+    faults = [fault for part, verdict in verdicts.items() for fault in _score(part, verdict)]
     if faults:
         raise RunError("; ".join(faults))
 
 
-def _score(part: str, mutants: Sequence[Mutant], killers: Mapping[Mutant, str]) -> list[str]:
+def _score(part: str, verdict: Verdict) -> list[str]:
     """Print a part's survivors and its score, and return the ways in which it falls short."""
+    mutants, killers = verdict.tried, verdict.killers
     reasons = tomllib.loads(REASONS.read_text(encoding="utf-8")) if REASONS.exists() else {}
     survivors = sorted(set(mutants) - set(killers), key=lambda mutant: (mutant.file, mutant.line))
     for mutant in survivors:
@@ -87,7 +84,7 @@ def _score(part: str, mutants: Sequence[Mutant], killers: Mapping[Mutant, str]) 
         print(f"{place:16}{killed[place]:4} of {tried[place]} killed")
     share = len(killers) / len(mutants)
     print(f"{part:16}{len(killers):4} of {len(mutants)} killed: {share:.1%}")
-    faults = []
+    faults = [f"{test} fails with no mutant on" for test in verdict.unusable]
     if unexplained := sum(mutant.name not in reasons for mutant in survivors):
         faults.append(f"{unexplained} survivors of the {part} need a test or a reason in {REASONS}")
     if share < GOALS[part]:

@@ -1,5 +1,6 @@
 """A pytest plugin that runs the collected tests against mutants, in as few runs as it can."""
 
+import gc
 import math
 import os
 import resource
@@ -12,7 +13,6 @@ from typing import TypeVar
 import pytest
 from _pytest.runner import runtestprotocol
 
-from golden.errors import RunError
 from sim.mutation.mutants import Mutant, Mutator
 
 T = TypeVar("T")
@@ -49,8 +49,8 @@ class Hunt:
     ----------
     killers:
         The test that failed, for each mutant that was killed.
-    error:
-        Why the hunt stopped early, if it did.
+    unusable:
+        The tests that failed with no mutant on. They are credited with no kill.
     """
 
     def __init__(
@@ -62,36 +62,36 @@ class Hunt:
         progress: Callable[[str], None],
     ) -> None:
         self.killers: dict[Mutant, str] = {}
-        self.error: RunError | None = None
+        self.unusable: list[str] = []
         self._mutator, self._mutants = mutator, mutants
         self._hints, self._progress = hints, progress
         self._exercised: dict[pytest.Item, set[str]] = {}
         self._seconds: dict[pytest.Item, float] = {}  # of CPU time
-        self._trusted: set[pytest.Item] = set()
+        self._sound: dict[pytest.Item, bool] = {}
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         """Takes the place of pytest's own loop over the tests."""
-        try:
-            if session.testsfailed:
-                raise RunError("the tests cannot be collected")
-            for number, item in enumerate(session.items, 1):
-                self._progress(f"[{number}/{len(session.items)}] {item.nodeid}, unmutated")
-                self._rehearse(item)
-            self._hunt(sorted(self._seconds, key=lambda item: self._seconds[item]))
-        except RunError as error:
-            self.error = error
+        if session.testsfailed:
+            raise session.Interrupted("the tests cannot be collected")
+        for number, item in enumerate(session.items, 1):
+            self._progress(f"[{number}/{len(session.items)}] {item.nodeid}, unmutated")
+            self._rehearse(item)
+        gc.freeze()  # or the collector of each fork would copy the whole heap
+        self._hunt(sorted(self._seconds, key=lambda item: self._seconds[item]))
         return True
 
     def _rehearse(self, item: pytest.Item) -> None:
         start = _cpu_seconds()
         if failure := self._run(item, []):
-            raise RunError(f"{item.nodeid} fails with no mutant on:\n{failure}")
+            self._progress(f"{item.nodeid} fails with no mutant on:\n{failure}")
+            self.unusable.append(item.nodeid)
+            return
         self._exercised[item] = self._mutator.exercised()
         self._seconds[item] = _cpu_seconds() - start
         if self._seconds[item] > 2 and self._alive(item):  # much of that may have been compiling
             start = _cpu_seconds()
-            self._require_pass(item)
+            self._is_sound(item)
             self._seconds[item] = _cpu_seconds() - start
 
     def _hunt(self, tests: Sequence[pytest.Item]) -> None:
@@ -102,20 +102,22 @@ class Hunt:
             self._credit(item, list(failing(self._alive(item), partial(self._passes, item))))
 
     def _credit(self, item: pytest.Item, killed: Sequence[Mutant]) -> None:
-        if killed:
-            self._require_pass(item)
+        if killed and self._is_sound(item):
             self.killers |= dict.fromkeys(killed, item.nodeid)
             names, left = [mutant.name for mutant in killed], len(self._mutants) - len(self.killers)
             self._progress(f"{item.nodeid} kills {' '.join(names)}; {left} left")
 
-    def _require_pass(self, item: pytest.Item) -> None:
-        """A test that fails in any fork would otherwise seem to kill every mutant."""
-        if item not in self._trusted and not self._passes(item, []):
-            raise RunError(f"{item.nodeid} fails with no mutant on, when it is run again")
-        self._trusted.add(item)
+    def _is_sound(self, item: pytest.Item) -> bool:
+        """Whether a test passes in a fork. One that did not would seem to kill every mutant."""
+        if item not in self._sound:
+            self._sound[item] = self._passes(item, [])
+            if not self._sound[item]:
+                self._progress(f"{item.nodeid} fails with no mutant on, when it is run again")
+                self.unusable.append(item.nodeid)
+        return self._sound[item]
 
     def _alive(self, item: pytest.Item) -> list[Mutant]:
-        exercised = self._exercised[item]
+        exercised = self._exercised[item] if self._sound.get(item, True) else ()
         return [m for m in self._mutants if m.name in exercised and m not in self.killers]
 
     def _run(self, item: pytest.Item, on: Sequence[Mutant]) -> str:
@@ -128,7 +130,7 @@ class Hunt:
 
     def _passes(self, item: pytest.Item, on: Sequence[Mutant]) -> bool:
         """Run a test in a process of its own. It fails if it takes far longer than it did."""
-        limit = math.ceil(4 * self._seconds[item] + 0.5)
+        limit = math.ceil(4 * self._seconds[item] + 1.5)
         if not (child := os.fork()):
             passed = False
             try:

@@ -44,11 +44,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The mutants that were tried, the test that killed each, and why the hunt stopped early."""
+    """The mutants that were tried, the test that killed each, and the tests that always fail."""
 
     tried: Sequence[Mutant] = ()
     killers: Mapping[Mutant, str] = field(default_factory=dict)
-    error: RunError | None = None
+    unusable: Sequence[str] = ()
 
 
 def say(message: str) -> None:
@@ -77,9 +77,10 @@ def hunt_part(request: Request) -> Verdict:
             return Verdict()
         say(f"Trying {len(tried)} of {len(possible)} possible mutants of the {request.part}.")
         hunt = Hunt(mutator, tried, hints=request.hints, progress=say)
-        status = pytest.main([*arguments, "--tb=line", "--no-summary", "-qq"], plugins=[hunt])
-    stopped = RunError(f"pytest stopped with status {status}") if status else None
-    return Verdict(tried, hunt.killers, hunt.error or stopped)
+        arguments += ["--tb=line", "-qq", "--hypothesis-profile", "mutation"]
+        if status := pytest.main(arguments, plugins=[hunt]):
+            raise RunError(f"pytest stopped with status {status}")
+    return Verdict(tried, hunt.killers, hunt.unusable)
 
 
 def _shipped_logic(mutator: RTLMutator) -> list[Mutant]:

@@ -60,7 +60,7 @@ mutator.choose(mutants)
 hunt = Hunt(mutator, mutants, hints={}, progress=print)
 pytest.main(["test_counter.py"], plugins=[hunt])
 killed = {f"{m.line} {m.change}": m in hunt.killers for m in mutants}
-print("\\n" + json.dumps(str(hunt.error) if hunt.error else killed))
+print("\\n" + json.dumps([hunt.unusable, killed]))
 """
 SOFTWARE = """
 LIMIT = 2 + 2
@@ -91,7 +91,7 @@ mutator.choose(mutator.possible)
 hunt = Hunt(mutator, mutator.possible, hints={}, progress=print)
 pytest.main(["test_software.py"], plugins=[hunt])
 alive = [f"{m.code}: {m.change}" for m in mutator.possible if m not in hunt.killers]
-print("\\n" + json.dumps([str(hunt.error), len(hunt.killers), alive]))
+print("\\n" + json.dumps([hunt.unusable, len(hunt.killers), alive]))
 """
 
 
@@ -133,8 +133,8 @@ def test_a_seed_gives_its_own_draw_which_other_edits_leave_alone():
 
 
 def test_only_the_faults_that_the_test_can_see_are_killed_endless_loops_included(python):
-    error, killed, alive = json.loads(python("-c", SOFTWARE_HUNT))
-    assert (error, killed) == ("None", 10)
+    unusable, killed, alive = json.loads(python("-c", SOFTWARE_HUNT))
+    assert (unusable, killed) == ([], 10)
     assert alive == [
         "verbose: never",
         "verbose: always",
@@ -148,13 +148,13 @@ def test_only_the_faults_that_the_test_can_see_are_killed_endless_loops_included
 def test_a_test_that_fails_in_any_fork_kills_nothing(python, tmp_path):
     only_here = f"{SOFTWARE_TESTS}    assert os.getpid() == PID\nPID = os.getpid()\n"
     (tmp_path / "test_software.py").write_text(only_here)
-    error, killed, _ = json.loads(python("-c", SOFTWARE_HUNT))
-    assert "when it is run again" in error and not killed
+    unusable, killed, _ = json.loads(python("-c", SOFTWARE_HUNT))
+    assert unusable == ["test_software.py::test_scaled"] and not killed
 
 
 @pytest.mark.slow
 def test_only_the_faults_that_the_bench_can_see_are_killed(python):
-    assert json.loads(python("-c", HUNT)) == {
+    assert json.loads(python("-c", HUNT))[1] == {
         "11 + to -": True,
         "11 assigns 0, or 1 for 0": True,
         "12 If always": True,
@@ -166,7 +166,8 @@ def test_only_the_faults_that_the_bench_can_see_are_killed(python):
 @pytest.mark.slow
 def test_a_test_that_fails_anyway_kills_nothing(python, tmp_path):
     (tmp_path / "bench.py").write_text(BENCH.replace("== 5", "== 6"))
-    assert "fails with no mutant on" in python("-c", HUNT)
+    unusable, killed = json.loads(python("-c", HUNT))
+    assert unusable == ["test_counter.py::test_counter"] and not any(killed.values())
 
 
 @pytest.mark.slow
