@@ -13,6 +13,10 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import _ringfire_names
+
+_ringfire_names.claim(__name__)  # before `golden` is imported
+
 from boards._board import ICEPROG, Board, Control, Engine, Programmer, open_fpga_loader
 from boards._checks import checked
 from boards._source import is_path, run_file

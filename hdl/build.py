@@ -1,4 +1,9 @@
-"""Build bitstreams: ``python -m hdl.build``."""
+"""The command that builds bitstreams: ``python -m hdl.build``, or ``ringfire build``.
+
+It builds each chosen design for each chosen board, several at a time, and prints a table of their
+area and speed. :mod:`hdl.toolchain.products` does the work for one pair. Amaranth is imported only
+when there is something to build, so that ``--help`` answers at once.
+"""
 
 import argparse
 import os
@@ -7,19 +12,36 @@ import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import boards
 from boards import Board
-from golden.errors import InputError, RingfireError, RunError, suggest
+from boards._source import blaming, is_path
+from golden.errors import InputError, RingfireError, RunError
 from hdl import designs
 from hdl.tables import aligned
+
+if TYPE_CHECKING:
+    from hdl.toolchain.flow import Report
 
 __all__ = ["main"]
 
 QUIET_SECONDS = 60  # the longest that a build goes without a word
 MAX_SEED = 2**31 - 1  # nextpnr's
+_ONE_TO_PROGRAM = "--program needs one --board, and one --design or none for the engine"
+
+_Resource = Literal["luts", "brams", "sprams", "dsps"]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One design for one board."""
+
+    board: Board
+    design: str  # a shipped one's name, or the path of a file
+    files: tuple[str, ...]  # those of the two that are the user's own, to name in errors
 
 
 def _parser(prog: str) -> argparse.ArgumentParser:
@@ -30,8 +52,9 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     defaults = " and ".join(boards.DEFAULT)
-    add("--board", action="append", metavar="B", help=f"may be repeated (default: {defaults})")
-    add("--design", action="append", metavar="D", help="may be repeated (default: all)")
+    either = "a name, or the path of your own .py file; may be repeated"
+    add("--board", action="append", metavar="B", help=f"{either} (default: {defaults})")
+    add("--design", action="append", metavar="D", help=f"{either} (default: all)")
     add("--out", type=Path, default=Path("build"), help="results go to OUT/B/D (default: build)")
     add("--program", action="store_true", help="load the design (default: engine) into the board")
     add("--list", action="store_true", help="list the boards and designs")
@@ -42,7 +65,10 @@ def _parser(prog: str) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None, *, prog: str = "python -m hdl.build") -> int:
-    """Run the command, and return its exit status."""
+    """Run the command with the arguments ``argv``, and return its exit status.
+
+    ``prog`` is what the help calls the command.
+    """
     options = _parser(prog).parse_args(argv)
     try:
         if options.list:
@@ -50,6 +76,8 @@ def main(argv: Sequence[str] | None = None, *, prog: str = "python -m hdl.build"
         else:
             _run(options)
     except RingfireError as error:
+        if os.environ.get("RINGFIRE_DEBUG"):
+            raise
         _say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
@@ -73,20 +101,29 @@ def _list() -> None:
         print(f"  {name:{width}}{designs.describe(name)}")
 
 
-def _choose(kind: str, given: list[str] | None, known: Sequence[str]) -> list[str]:
-    for name in given or ():
-        if name.lower() not in known:
-            raise InputError(f"unknown {kind} {name!r}: {suggest(name, known)}")
-    return list(dict.fromkeys(name.lower() for name in given or ()))
+def _jobs(board_names: Sequence[str], design_names: Sequence[str]) -> dict[str, _Job]:
+    """Every pair, by its label ``BOARD/DESIGN``, which is also its folder under ``--out``."""
+    jobs: dict[str, _Job] = {}
+    for design in design_names:
+        name = designs.name_of(design)
+        for given in board_names:
+            board = boards.get(given)
+            files = tuple(filter(is_path, (given, design)))
+            job = _Job(board, design if is_path(design) else name, files)
+            label = f"{board.name}/{name}"
+            if jobs.setdefault(label, job) != job:
+                rivals = " and ".join(dict.fromkeys(jobs[label].files + files))
+                raise InputError(f"{rivals}: two builds would both go to {label}; rename one")
+    return jobs
 
 
 def _run(options: argparse.Namespace) -> None:
-    board_names = _choose("board", options.board, boards.names())
-    design_names = _choose("design", options.design, designs.NAMES)
-    if options.program:
-        design_names = design_names or ["engine"]
-        if len(board_names) != 1 or len(design_names) != 1:
-            raise InputError("--program needs one --board, and one --design or none for the engine")
+    default_designs = ["engine"] if options.program else designs.NAMES
+    if options.program and not options.board:
+        raise InputError(_ONE_TO_PROGRAM)
+    jobs = _jobs(options.board or boards.DEFAULT, options.design or default_designs)
+    if options.program and len(jobs) != 1:
+        raise InputError(_ONE_TO_PROGRAM)
     if options.jobs is not None and options.jobs < 1:
         raise InputError("--jobs must be 1 or more")
     if not all(0 <= seed <= MAX_SEED for seed in options.seed or ()):
@@ -96,28 +133,29 @@ def _run(options: argparse.Namespace) -> None:
     except OSError as error:
         raise InputError(f"cannot make the folder {options.out}: {error.strerror}") from None
 
-    jobs = [
-        (boards.get(board), design)
-        for design in design_names or designs.NAMES
-        for board in board_names or boards.DEFAULT
-    ]
-    reports, failures = _build_all(jobs, options, skip_unsuitable=not design_names)
+    asked_for = options.design or options.program
+    reports, failures = _build_all(jobs, options, skip_unsuitable=not asked_for)
     if reports:
         print(_table(reports))
         _say(f"Results are in {options.out}. Fmax is nextpnr's estimate.")
     if failures:
-        raise RunError("\nerror: ".join(failures))
+        kind = InputError if all(isinstance(each, InputError) for each in failures) else RunError
+        raise kind("\nerror: ".join(map(str, failures)))
     if options.program:
         from hdl.toolchain.products import program
 
-        ((board, design),) = jobs
-        program(board, options.out / board.name / design)
+        ((label, job),) = jobs.items()
+        program(job.board, options.out / label)
 
 
 def _build_all(
-    jobs: list[tuple[Board, str]], options: argparse.Namespace, *, skip_unsuitable: bool
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """The reports of the builds that finished, and a message for each that failed."""
+    jobs: dict[str, _Job], options: argparse.Namespace, *, skip_unsuitable: bool
+) -> tuple[list["Report"], list[RingfireError]]:
+    """The reports of the builds that finished, and an error for each that failed.
+
+    With ``skip_unsuitable``, a design that needs more buttons or LEDs than its board has is left
+    out, and is no failure.
+    """
     from amaranth.hdl import UnusedElaboratable
 
     from hdl.shell.top import TooFewControls
@@ -131,56 +169,61 @@ def _build_all(
         minutes, seconds = divmod(int(time.monotonic() - start), 60)
         _say(f"[{minutes}:{seconds:02}] {message}")
 
-    def build(board: Board, design: str) -> dict[str, Any]:
-        return make(
-            design,
-            board,
-            options.out / board.name / design,
-            system=options.tools == "system",
-            seeds=options.seed or (),
-            progress=lambda step: tell(f"{board.name}/{design}: {step}"),
-        )
+    def build(label: str, job: _Job) -> "Report":
+        with blaming(*job.files):
+            return make(
+                job.design,
+                job.board,
+                options.out / label,
+                system=options.tools == "system",
+                seeds=options.seed or (),
+                progress=lambda step: tell(f"{label}: {step}"),
+            )
 
+    # Threads are enough, as each spends its time waiting for a tool's process.
     pool = ThreadPoolExecutor(options.jobs or os.cpu_count())
     try:
-        futures = {f"{job[0].name}/{job[1]}": pool.submit(build, *job) for job in jobs}
+        futures = {label: pool.submit(build, label, job) for label, job in jobs.items()}
         while left := wait(futures.values(), QUIET_SECONDS).not_done:
             running = ", ".join(label for label, future in futures.items() if future.running())
             tell(f"{len(jobs) - len(left)} of {len(jobs)} done; working on {running}")
     finally:
         pool.shutdown(cancel_futures=True)
 
-    reports, failures = [], []
+    reports = []
+    failures: list[RingfireError] = []
     for label, future in futures.items():
         try:
             report = future.result()
-        except TooFewControls as error:
-            if not skip_unsuitable:
-                raise InputError(f"{label}: {error}") from None
-            _say(f"{label} is left out: {error}")
         except (RingfireError, OSError) as error:
-            failures.append(f"{label}: {error}")
+            if skip_unsuitable and isinstance(error, TooFewControls):
+                _say(f"{label} is left out: {error}")
+            else:
+                kind = InputError if isinstance(error, InputError) else RunError
+                failures.append(kind(f"{label}: {error}"))
         else:
             reports.append(report)
             if not report["timing_met"]:
-                failures.append(
+                missed = RunError(
                     f"{label} reaches {report['fmax_mhz']} MHz and needs {report['clock_mhz']:g}, "
                     f"so it gets no bitstream. The critical path is in "
                     f"{options.out / label / 'nextpnr.log'}; another --seed may help."
                 )
+                failures.append(missed)
     return reports, failures
 
 
-def _table(reports: list[dict[str, Any]]) -> str:
-    def share(report: dict[str, Any], resource: str) -> str:
+def _table(reports: list["Report"]) -> str:
+    def share(report: "Report", resource: _Resource) -> str:
         available = report["available"].get(resource)
         return f"{report[resource]}/{available}" if available else "-"
 
+    blocks: tuple[_Resource, ...] = ("brams", "sprams", "dsps")
     rows = [["board", "design", "LUTs", "FFs", "BRAMs", "SPRAMs", "DSPs", "MHz", "Fmax", "timing"]]
     rows += [
         [
             *(report["board"], report["design"], share(report, "luts"), str(report["flip_flops"])),
-            *(share(report, resource) for resource in ("brams", "sprams", "dsps")),
+            *(share(report, resource) for resource in blocks),
             *(f"{report['clock_mhz']:g}", f"{report['fmax_mhz']:.2f}"),
             "met" if report["timing_met"] else "FAILED",
         ]

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int | None = None) -> str:
-    """Rows of cells as text in columns. All but the first ``left``, if given, are flush right."""
+    """``rows`` of cells as lines of text in columns. Every row must have as many cells.
+
+    The first ``left`` columns are flush left and the rest flush right. By default all are left.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(

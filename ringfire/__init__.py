@@ -1,7 +1,16 @@
-"""Spiking networks in physical units, run in floating point, in fixed point or on an FPGA."""
+"""Spiking networks in physical units, run in floating point, in fixed point or on an FPGA.
+
+This is the front door. Describe a :class:`Network`, or :func:`load` one from a file; :func:`check`
+whether it fits a board; and :func:`run` it, or step it in a :class:`Session`, for a
+:class:`Result`. :func:`fit` trains a :class:`Classifier`.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import _ringfire_names
+
+_ringfire_names.claim(__name__)
 
 if TYPE_CHECKING:
     from golden.errors import InputError, RingfireError, RunError
@@ -43,7 +52,9 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    if name == "nir":  # so that `ringfire.nir.load` needs no import of its own
+        return import_module("ringfire.nir")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(module), name)

@@ -1,6 +1,8 @@
 """Twins of the on-board demos, and a session at the buttons that shows each one off.
 
-Buttons and LEDs are words, one a step. A step's LEDs are as they stand when the next one begins.
+Each twin repeats a design of :mod:`hdl.designs` in Python, bit for bit, and the benches compare
+the two. The buttons and the LEDs are each one integer a step, whose bit ``n`` is button or LED
+``n``. A step's LEDs are as they stand when the next step begins.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +13,7 @@ from sim import cores
 
 __all__ = ["SCENARIOS", "taps", "twin"]
 
-_Panel = Iterable[tuple[int, int]]
+_Panel = Iterable[tuple[int, int]]  # at each step, the buttons that are down, and newly down
 
 
 def twin(name: str, buttons: Iterable[int]) -> list[int]:
@@ -20,7 +22,10 @@ def twin(name: str, buttons: Iterable[int]) -> list[int]:
 
 
 def taps(steps: int, *presses: tuple[int, int], bounce: bool = True) -> list[int]:
-    """Buttons for ``steps`` steps, with a press of 80 ms at each (step, button)."""
+    """Buttons for ``steps`` steps, with a press of 80 ms at each (step, button).
+
+    With ``bounce``, the contact chatters as it closes and as it opens, which adds 30 ms.
+    """
     contact = [1, 0, *[1] * 6, 0, 1, 1] if bounce else [1] * 8
     words = [0] * steps
     for start, button in presses:
@@ -42,6 +47,8 @@ def _debounce(buttons: Iterable[int]) -> _Panel:
 
 
 class _Glow:
+    """The twin of :func:`hdl.designs.panel.glow`. Call it once a step."""
+
     def __init__(self, steps: int) -> None:
         self._steps, self._left = steps, 0
 

@@ -1,8 +1,12 @@
-"""Repeat a three-button pattern until the LED answers; it then ignores the reverse."""
+"""Repeat a three-button pattern until the LED answers; it then ignores the reverse.
 
-from typing import Any
+This is a demo for a board with no host (docs/board-demos.md). Each button feeds one synapse of a
+TNLI neuron. At the end of each trial, which is one playing of the pattern, a learning rule moves
+the synapses' delays, until their three responses coincide and the neuron fires.
+"""
 
 from amaranth import Cat, Module, ResetInserter, Signal
+from amaranth.build import Platform
 
 from boards import Board
 from hdl.cores import DelayLearnerParameters, Synapse, TNLIParameters
@@ -40,7 +44,7 @@ class Learn(Demo):
     def __init__(self, clock_hz: int) -> None:
         super().__init__(clock_hz, buttons=4, leds=4)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         step, _, pressed = self._panel(m)
         spikes, forget = pressed[:3], step & pressed[3]
@@ -48,6 +52,8 @@ class Learn(Demo):
         m.submodules.neuron = ResetInserter(forget)(neuron)
         fired = run(m, neuron, step)
 
+        # `pause` counts down to the end of the trial. `answered` says that the neuron has fired in
+        # this trial, and `learned` that it has fired since it last forgot.
         pause = Signal(range(PAUSE_STEPS + 1))
         answered, learned, hebbian = Signal(), Signal(), Signal()
         with m.If(step):
@@ -70,4 +76,5 @@ class Learn(Demo):
 
 
 def design(board: Board) -> Design:
+    """The demo, clocked by the board's oscillator."""
     return Design(Learn(board.clock_hz), clock_hz=board.clock_hz)

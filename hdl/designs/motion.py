@@ -1,8 +1,12 @@
-"""Two buttons light one LED in one order and another in the other; speed sets the burst."""
+"""Two buttons light one LED in one order and another in the other; speed sets the burst.
 
-from typing import Any
+This is a demo for a board with no host (docs/board-demos.md). A detector is a TNLI neuron with one
+slow, delayed synapse and one quick one. Neither reaches the threshold alone, so it fires only when
+the quick response lands on top of the slow one. The second detector has the buttons swapped.
+"""
 
 from amaranth import Cat, Module, Signal
+from amaranth.build import Platform
 
 from boards import Board
 from hdl.cores import Synapse, TNLIParameters
@@ -34,7 +38,7 @@ class Motion(Demo):
     def __init__(self, clock_hz: int) -> None:
         super().__init__(clock_hz, buttons=2, leds=2 + BAR_LEDS)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         step, _, pressed = self._panel(m)
         spikes = []
@@ -43,6 +47,7 @@ class Motion(Demo):
             spikes.append(run(m, neuron, step))
             m.d.comb += neuron.i.p.spikes.eq(order)
             m.d.comb += self.leds[index].eq(glow(m, spikes[-1], step, GLOW_STEPS))
+        # Each spike shifts a 1 in. The lowest bit has no LED, so the bar starts at the second.
         bar = Signal(BAR_LEDS + 1)
         with m.If(step & pressed.any()):
             m.d.sync += bar.eq(0)
@@ -53,4 +58,5 @@ class Motion(Demo):
 
 
 def design(board: Board) -> Design:
+    """The demo, clocked by the board's oscillator."""
     return Design(Motion(board.clock_hz), clock_hz=board.clock_hz)

@@ -1,8 +1,11 @@
-"""pRAMs drive a TNLI that blinks evenly; a button adds inhibition and makes it irregular."""
+"""pRAMs drive a TNLI that blinks evenly; a button adds inhibition and makes it irregular.
 
-from typing import Any
+This is a demo for a board with no host (docs/board-demos.md). A pRAM is a synapse that passes each
+spike on with some probability, and is the neuron's only source of noise.
+"""
 
 from amaranth import Cat, Const, Module
+from amaranth.build import Platform
 
 from boards import Board
 from hdl.cores import Synapse, TNLIParameters
@@ -29,7 +32,7 @@ class Noise(Demo):
     def __init__(self, clock_hz: int) -> None:
         super().__init__(clock_hz, buttons=1, leds=2)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         step, held, _ = self._panel(m)
         m.submodules.neuron = neuron = NEURON.core()
@@ -41,4 +44,5 @@ class Noise(Demo):
 
 
 def design(board: Board) -> Design:
+    """The demo, clocked by the board's oscillator."""
     return Design(Noise(board.clock_hz), clock_hz=board.clock_hz)

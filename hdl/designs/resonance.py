@@ -1,8 +1,11 @@
-"""Tap a button: only the resonator tuned to that rhythm lights its LED."""
+"""Tap a button: only the resonator tuned to that rhythm lights its LED.
 
-from typing import Any
+This is a demo for a board with no host (docs/board-demos.md). Three resonate-and-fire neurons get
+the same kick at each tap. Kicks add up only in the one whose oscillation they arrive in step with.
+"""
 
 from amaranth import Module, Mux
+from amaranth.build import Platform
 
 from boards import Board
 from hdl.cores import RAFParameters
@@ -28,7 +31,7 @@ class Resonance(Demo):
     def __init__(self, clock_hz: int) -> None:
         super().__init__(clock_hz, buttons=1, leds=len(NEURONS) + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         step, held, pressed = self._panel(m)
         for index, parameters in enumerate(NEURONS):
@@ -42,4 +45,5 @@ class Resonance(Demo):
 
 
 def design(board: Board) -> Design:
+    """The demo, clocked by the board's oscillator."""
     return Design(Resonance(board.clock_hz), clock_hz=board.clock_hz)

@@ -1,8 +1,12 @@
-"""One resonate-and-fire neuron computes XOR of two buttons, one case by rebound."""
+"""One resonate-and-fire neuron computes XOR of two buttons, one case by rebound.
 
-from typing import Any
+This is a demo for a board with no host (docs/board-demos.md). Button 0 kicks the neuron up, over
+its threshold. Button 1 kicks it down, and it crosses the threshold as it swings back. Together the
+kicks cancel. The presses that are given to the neuron together are called a question.
+"""
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth.build import Platform
 
 from boards import Board
 from hdl.cores import RAFParameters
@@ -27,9 +31,10 @@ class Xor(Demo):
     def __init__(self, clock_hz: int) -> None:
         super().__init__(clock_hz, buttons=2, leds=3)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         step, _, pressed = self._panel(m)
+        # `window` counts down from a question's first press, and `question` gathers its buttons.
         window, question = Signal(range(WINDOW_STEPS + 1)), Signal(2)
         opens = pressed.any() & (window == 0)
         with m.If(step):
@@ -47,4 +52,5 @@ class Xor(Demo):
 
 
 def design(board: Board) -> Design:
+    """The demo, clocked by the board's oscillator."""
     return Design(Xor(board.clock_hz), clock_hz=board.clock_hz)

@@ -1,9 +1,13 @@
-"""The clock and reset of the ``sync`` domain."""
+"""The clock and reset of the ``sync`` domain, in which every design runs.
+
+This is the only place that knows each family's PLL cell. :mod:`hdl.shell.dividers` works out its
+settings, and :mod:`hdl.shell.top` puts it beside the design.
+"""
 
 import math
-from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, Elaboratable, Instance, Module, ResetSignal, Signal
+from amaranth.build import Platform
 from amaranth.lib import cdc, io
 
 from boards import Board
@@ -30,7 +34,7 @@ class Clocking(Elaboratable):
         if clock_hz != board.clock_hz:
             self.dividers = choose_dividers(board.family, board.clock_hz, clock_hz)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform) -> Module:
         m = Module()
         pad = self.pad = platform.request(platform.default_clk, dir="-")
         clock, locked = Signal(), Signal()
@@ -41,12 +45,14 @@ class Clocking(Elaboratable):
         else:
             m.submodules.pll = self._ecp5_pll(m, pad, clock, locked)
 
+        # The logic that makes the reset cannot itself be reset, so it has a domain of its own.
         m.domains.power_on = ClockDomain(reset_less=True, local=True)
         m.d.comb += [ClockSignal("power_on").eq(clock), ClockSignal("sync").eq(clock)]
         steady = Signal()
         m.submodules.lock = cdc.FFSynchronizer(locked, steady, o_domain="power_on")
 
-        # Everything here starts at zero, the one value that both families power up with.
+        # `waited` counts up while lock holds, and its top bit ends the reset.
+        # It starts at zero, the one value that both families power up with.
         waited = Signal(math.ceil(math.log2(RESET_SECONDS * self.clock_hz)) + 1)
         with m.If(~steady):
             m.d.power_on += waited.eq(0)
@@ -57,11 +63,13 @@ class Clocking(Elaboratable):
         m.d.comb += ResetSignal("sync").eq(reset)
         return m
 
-    def _buffered(self, m: Module, pad: Any) -> Signal:
+    def _buffered(self, m: Module, pad: io.SingleEndedPort) -> Signal:
         m.submodules.oscillator = buffer = io.Buffer("i", pad)
         return buffer.i
 
-    def _ice40_pll(self, m: Module, pad: Any, clock: Signal, locked: Signal) -> Instance:
+    def _ice40_pll(
+        self, m: Module, pad: io.SingleEndedPort, clock: Signal, locked: Signal
+    ) -> Instance:
         assert self.dividers is not None
         # The PLL takes over the input of its own pad, so that pad can have no ordinary buffer.
         if self.board.clock_on_pll_pad:
@@ -84,7 +92,9 @@ class Clocking(Elaboratable):
             **source,
         )
 
-    def _ecp5_pll(self, m: Module, pad: Any, clock: Signal, locked: Signal) -> Instance:
+    def _ecp5_pll(
+        self, m: Module, pad: io.SingleEndedPort, clock: Signal, locked: Signal
+    ) -> Instance:
         assert self.dividers is not None
         # CLKOP closes the loop and CLKOS is the clock, which can then be any fraction of the VCO.
         loop = Signal()

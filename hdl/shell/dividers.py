@@ -1,4 +1,10 @@
-"""PLL settings that give a frequency exactly, inside the data sheets' limits."""
+"""Choosing a PLL's dividers, for :mod:`hdl.shell.clocking`.
+
+A PLL divides its input down to the phase detector's frequency, multiplies that up to the frequency
+of its oscillator (the VCO), and divides again for the output. Each of the three frequencies must
+lie in a range that the data sheet gives. The search here is exact: a clock that is merely near
+would put every step and every serial bit out by the same share.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +28,8 @@ class Dividers:
 
 @dataclass(frozen=True)
 class _Limits:
+    """A family's values for two of the dividers, and the range of each frequency."""
+
     references: range
     outputs: tuple[int, ...] | range
     detector_mhz: tuple[int, int]
@@ -38,8 +46,11 @@ _LIMITS = {
 
 
 def _settings(limits: _Limits, input_hz: int) -> Iterator[tuple[Fraction, Dividers]]:
-    """Every legal setting with its frequency. For least jitter, the fastest detectors come first
-    and, among them, the oscillators nearest the middle of their range."""
+    """Every legal setting, with the frequency in hertz that it gives.
+
+    Those with the least jitter come first: the fastest detectors and, among them, the VCOs nearest
+    the middle of their range.
+    """
 
     def within(hz: Fraction, mhz: tuple[int, int]) -> bool:
         return mhz[0] * MHZ <= hz <= mhz[1] * MHZ
@@ -58,7 +69,11 @@ def _settings(limits: _Limits, input_hz: int) -> Iterator[tuple[Fraction, Divide
 
 
 def choose_dividers(family: str, input_hz: int, output_hz: int) -> Dividers:
-    """The dividers for ``output_hz``, to the hertz. The error names the nearest that exist."""
+    """The dividers that make ``output_hz`` from ``input_hz``, to within a hertz.
+
+    ``family`` is ``"ice40"`` or ``"ecp5"``. If there are none, the ``InputError`` names the nearest
+    frequencies that can be made.
+    """
     reachable = set()
     for hz, dividers in _settings(_LIMITS[family], input_hz):
         if abs(hz - output_hz) < 1:

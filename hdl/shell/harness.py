@@ -1,8 +1,11 @@
-"""A core with nothing but registers around it, for measuring its area and speed."""
+"""A core with nothing but registers around it, for measuring its area and speed.
 
-from typing import Any
+A core has more ports than a board has pins, and synthesis removes whatever is left unconnected.
+:func:`hdl.toolchain.flow.build_core` therefore builds it inside this design.
+"""
 
 from amaranth import Cat, Module, Signal, Value
+from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -31,7 +34,7 @@ class Harness(wiring.Component):
         super().__init__()
         self.core = core
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.core = self.core
         ports = [

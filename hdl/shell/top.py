@@ -7,7 +7,7 @@ each bit goes to, which pins are active low, and what must stand between a pin a
 from collections.abc import Sequence
 
 from amaranth import ClockDomain, Elaboratable, Instance, Module, Signal, Value
-from amaranth.build import Platform
+from amaranth.build import Platform, ResourceError
 from amaranth.lib import cdc, io, wiring
 
 from boards import Board, Control
@@ -75,10 +75,17 @@ class Top(Elaboratable):
 
         def request(control: Control) -> io.SingleEndedPort:
             resource = (control.resource, control.number)
+            where = f"{self.board.name} has no pin for {control.label}"
             if resource not in requested:
-                requested[resource] = platform.request(*resource, dir="-")
+                try:
+                    requested[resource] = platform.request(*resource, dir="-")
+                except ResourceError as error:
+                    raise InputError(f"{where}: {error}") from None
             port = requested[resource]
-            return getattr(port, control.subsignal) if control.subsignal else port
+            port = getattr(port, control.subsignal, None) if control.subsignal else port
+            if not (isinstance(port, io.SingleEndedPort) and len(port) == 1):
+                raise InputError(f"{where}: {control} must name one single-ended pin")
+            return port
 
         for name, bit, control in self.wires:
             pad = self.pads[name, bit] = request(control)

@@ -44,22 +44,23 @@ def lookup(kind: str, key: str) -> Path | None:
     if not entry.is_dir():
         return None
     with suppress(OSError):  # a read-only cache still serves
-        os.utime(entry)
+        os.utime(entry)  # which marks it as in use
     return entry
 
 
 def cached(kind: str, key: str, make: Callable[[Path], object]) -> Path:
     """The folder of entry ``key``, which ``make(empty_folder)`` fills if nobody has yet.
 
+    ``kind`` names the subfolder for entries of one sort, and ``key`` comes from :func:`digest`.
     The folder is renamed after ``make`` returns, so its files must not hold its path. If ``make``
     raises, nothing is published, and what it wrote stays for a post-mortem until the next try.
     """
     if entry := lookup(kind, key):
         return entry
-    shelf = cache_root() / kind
-    lock = FileLock(shelf / f"{key}.lock")
+    kind_folder = cache_root() / kind
+    lock = FileLock(kind_folder / f"{key}.lock")
     try:
-        shelf.mkdir(parents=True, exist_ok=True)
+        kind_folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except OSError as error:
         raise RunError(
@@ -69,26 +70,27 @@ def cached(kind: str, key: str, make: Callable[[Path], object]) -> Path:
     try:
         if entry := lookup(kind, key):
             return entry
-        for abandoned in shelf.glob(f"{key}.*.partial"):
+        for abandoned in kind_folder.glob(f"{key}.*.partial"):
             shutil.rmtree(abandoned, ignore_errors=True)
         # Named for this process, as the tools of a killed one may still be writing to theirs.
-        partial = shelf / f"{key}.{os.getpid()}.partial"
+        partial = kind_folder / f"{key}.{os.getpid()}.partial"
         partial.mkdir()
         make(partial)
-        entry = partial.rename(shelf / key)
+        entry = partial.rename(kind_folder / key)
     finally:
         lock.release()
-    _drop_unused(shelf)
+    _drop_unused(kind_folder)
     return entry
 
 
-def _drop_unused(shelf: Path) -> None:
+def _drop_unused(kind_folder: Path) -> None:
+    """Delete the entries that nobody has looked up for `KEEP_UNUSED_SECONDS`."""
     oldest = time.time() - KEEP_UNUSED_SECONDS
-    for folder in shelf.iterdir():
+    for folder in kind_folder.iterdir():
         key = folder.name.partition(".")[0]
-        lock = shelf / f"{key}.lock"
+        lock = kind_folder / f"{key}.lock"
         with suppress(OSError, Timeout):
             # RINGFIRE_CACHE may name a folder that holds other things: ours have a lock file.
             if folder.is_dir() and lock.exists() and folder.stat().st_mtime < oldest:
                 with FileLock(lock, timeout=0):
-                    shutil.rmtree(folder.rename(shelf / f"{key}.unused.partial"))
+                    shutil.rmtree(folder.rename(kind_folder / f"{key}.unused.partial"))

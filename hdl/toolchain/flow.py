@@ -1,5 +1,7 @@
 """From a design to a bitstream: elaborate, synthesise, check, place and route, pack.
 
+Amaranth's platform writes the tools' input files and command lines. This module runs them itself,
+so that it can cache each step, check the netlist in between, and try several placement seeds.
 Each step is cached by a hash of its inputs and its tool, so an edit that leaves the logic alone
 costs one elaboration, and a new placement seed costs no synthesis.
 """
@@ -12,12 +14,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
+from amaranth.build import Platform
 from amaranth.lib import wiring
+from amaranth.vendor import LatticePlatform, SiliconBluePlatform
 
 from boards import Board
-from golden.errors import RunError
+from golden.errors import InputError, RunError
 from hdl.designs import Design
 from hdl.shell.harness import Harness
 from hdl.shell.top import Top
@@ -30,11 +34,12 @@ from hdl.toolchain.netlist import (
 )
 from hdl.toolchain.tools import FLOWS, Tool, find_tool
 
-__all__ = ["BITSTREAM", "Build", "Plan", "build", "build_core", "prepare", "synthesise"]
+__all__ = ["BITSTREAM", "Build", "Plan", "Report", "build", "build_core", "prepare", "synthesise"]
 
 BITSTREAM = {"ice40": "top.bin", "ecp5": "top.bit"}
 REPORT_FORMAT = 1
 
+_PLATFORMS = {"ice40": SiliconBluePlatform, "ecp5": LatticePlatform}
 # What nextpnr calls each resource.
 _RESOURCES = {
     "ice40": {
@@ -54,7 +59,28 @@ _MAP_ICE40_RAM = (
 )
 ELABORATING = threading.RLock()  # Amaranth numbers its objects with a plain global counter
 
+#: Is told, in a few words, of each step that has to be run and is not in the cache.
 Progress = Callable[[str], None]
+
+
+class Report(TypedDict):
+    """What ``report.json`` holds. docs/building.md describes each field."""
+
+    format: int
+    board: str
+    design: str
+    clock_mhz: float
+    fmax_mhz: float
+    timing_met: bool
+    seed: int
+    luts: int
+    flip_flops: int
+    brams: int
+    sprams: int
+    dsps: int
+    available: dict[str, int]
+    tools: dict[str, str]
+    core: NotRequired[dict[str, int]]  # from `build_core` only
 
 
 @dataclass(frozen=True)
@@ -62,7 +88,7 @@ class Plan:
     """An elaborated design: the tools' input files, and the arguments of the three tools."""
 
     top: Top
-    files: dict[str, str]
+    files: dict[str, str | bytes]
     synthesise: list[str]
     place: list[str]
     pack: list[str]
@@ -72,12 +98,12 @@ class Plan:
 class Build:
     """A build's report, and its files in the cache. One that missed timing has no bitstream."""
 
-    report: dict[str, Any]
+    report: Report
     files: dict[str, Path]
 
 
 def prepare(design: Design, board: Board) -> Plan:
-    """Elaborate ``design`` on the board's pins."""
+    """Elaborate ``design`` on the board's pins. No tool is run."""
     # No `-dsp` on iCE40: it would clear the register settings of the instantiated multipliers.
     options, before, after = list(design.synth_options), [], []
     if isinstance(design.component, Harness):
@@ -94,7 +120,7 @@ def prepare(design: Design, board: Board) -> Plan:
     scripts = {"script_after_read": "\n".join(before), "script_after_synth": "\n".join(after)}
     with ELABORATING:
         top = Top(design, board)
-        plan = board.platform().prepare(top, "top", emit_src=False, synth_opts=options, **scripts)
+        plan = _platform(board).prepare(top, "top", emit_src=False, synth_opts=options, **scripts)
     commands = json.loads(plan.files["build_top.json"])["commands"]
     files = {
         name: text
@@ -102,15 +128,42 @@ def prepare(design: Design, board: Board) -> Plan:
         if not name.startswith("build_top.") and name != "top.debug.v"
     }
     if design.no_rw_check:
-        files["top.il"] = _leave_collisions_undefined(files["top.il"])
+        files["top.il"] = _leave_collisions_undefined(plan.files["top.il"])
     yosys, nextpnr, pack = (command[1:] for command in commands)
     return Plan(top, files, yosys, [*nextpnr, *design.nextpnr_options], pack)
 
 
+def _platform(board: Board) -> Platform:
+    """A new platform for ``board``, once it is seen to agree with the rest of the board's file."""
+    platform = board.platform()
+    if not isinstance(platform, _PLATFORMS[board.family]):
+        wanted = _PLATFORMS[board.family].__name__
+        raise InputError(
+            f"BOARD.family is {board.family!r}, so BOARD.platform() must return a {wanted}, "
+            f"not {platform!r}"
+        )
+    oscillator = platform.resources.get((platform.default_clk, 0))
+    if oscillator is None or oscillator.clock is None:
+        raise InputError(
+            f"the platform's default_clk, {platform.default_clk!r}, must name the resource of the "
+            "oscillator's pin, which has a Clock"
+        )
+    if oscillator.clock.frequency != board.clock_hz:
+        raise InputError(
+            f"BOARD.clock_hz is {board.clock_hz}, but the platform's {platform.default_clk} "
+            f"runs at {oscillator.clock.frequency:.0f} Hz"
+        )
+    return platform
+
+
 def _leave_collisions_undefined(rtlil: str) -> str:
-    """Let each read port return anything when its address is being written, unless it is
-    transparent for that write. Yosys's ``-no-rw-check`` does this only to the ports that it infers
-    itself; Amaranth declares them, and promises the old word, which block RAM has to emulate."""
+    """Let each read port return anything while its address is written, unless it is transparent.
+
+    Amaranth promises the old word then, which block RAM has to emulate with extra logic. Yosys's
+    ``-no-rw-check`` lifts that promise only from the ports that it infers itself, and Amaranth
+    declares its ports. So this edits the RTLIL: each port's mask of undefined collisions becomes
+    the complement of its mask of transparent ones.
+    """
 
     def relax(cell: re.Match[str]) -> str:
         transparent = re.search(r"\\TRANSPARENCY_MASK (\d+'[01]*)", cell[0])
@@ -148,7 +201,11 @@ def build(
     system: bool = False,
     progress: Progress = lambda _: None,
 ) -> Build:
-    """Build with each of the design's seeds until one meets timing, or else report the best."""
+    """Build with each of the design's seeds until one meets timing, or else report the best.
+
+    ``name`` only labels the report. ``system`` takes the tools from ``PATH`` in place of the
+    YoWASP wheels. A missed clock is no error: look at ``report["timing_met"]``.
+    """
     tools = [find_tool(tool, system) for tool in FLOWS[board.family]]
     plan = prepare(design, board)
     synthesised = synthesise(plan, system=system, progress=progress)
@@ -158,7 +215,7 @@ def build(
     for seed in design.seeds:
         routed = _route(plan, synthesised, seed, tools[1:], progress)
         timing = json.loads((routed / "timing.json").read_text())
-        attempts[seed] = (_fmax(timing, clock_mhz), routed, timing["utilization"])
+        attempts[seed] = (_fmax(timing["fmax"], clock_mhz), routed, timing["utilization"])
         if attempts[seed][0] >= clock_mhz:
             break
         progress(f"seed {seed} reaches {attempts[seed][0]:.2f} of {clock_mhz:g} MHz")
@@ -167,7 +224,10 @@ def build(
 
     # A family or a size that lacks a resource does not list it.
     cells = {key: use[kind] for key, kind in _RESOURCES[board.family].items() if kind in use}
-    report = {
+    # nextpnr's counts replace the netlist's, as it packs a LUT and a flip-flop into one cell.
+    used = count_resources(Netlist(synthesised / "top.json").types())
+    used |= {key: cell["used"] for key, cell in cells.items()}
+    report: Report = {
         "format": REPORT_FORMAT,
         "board": board.name,
         "design": name,
@@ -175,8 +235,11 @@ def build(
         "fmax_mhz": fmax_mhz * 100 // 1 / 100,  # down, so that a near miss never reads as a pass
         "timing_met": fmax_mhz >= clock_mhz,
         "seed": seed,
-        **count_resources(Netlist(synthesised / "top.json").types()),
-        **{key: cell["used"] for key, cell in cells.items()},
+        "luts": used["luts"],
+        "flip_flops": used["flip_flops"],
+        "brams": used["brams"],
+        "sprams": used["sprams"],
+        "dsps": used["dsps"],
         "available": {key: cell["available"] for key, cell in cells.items()},
         "tools": {"amaranth": version("amaranth")} | {tool.name: tool.version for tool in tools},
     }
@@ -208,6 +271,7 @@ def build_core(
 
 
 def _route(plan: Plan, netlist: Path, seed: int, tools: list[Tool], progress: Progress) -> Path:
+    """The folder that holds the bitstream and the timing for one seed, met or not."""
     nextpnr, packer = tools
     constraints = {name: text for name, text in plan.files.items() if _is_constraints(name)}
     place = [*plan.place, "--seed", str(seed), "--report", "timing.json", "--timing-allow-fail"]
@@ -225,9 +289,8 @@ def _route(plan: Plan, netlist: Path, seed: int, tools: list[Tool], progress: Pr
     return cached("routed", key, make)
 
 
-def _fmax(timing: dict[str, Any], clock_mhz: float) -> float:
-    """The highest frequency of the design's one clock."""
-    clocks = timing["fmax"]
+def _fmax(clocks: dict[str, dict[str, float]], clock_mhz: float) -> float:
+    """The highest frequency of the design's one clock, in MHz, from nextpnr's table of clocks."""
     # nextpnr works the frequency out from the oscillator and the PLL's dividers, so this also
     # checks our arithmetic. It rounds periods to a picosecond.
     wrong = [name for name, c in clocks.items() if abs(c["constraint"] / clock_mhz - 1) > 1e-3]
@@ -241,6 +304,7 @@ def _is_constraints(name: str) -> bool:
     return name.endswith((".pcf", ".lpf"))
 
 
-def _write(folder: Path, files: dict[str, str]) -> None:
-    for name, text in files.items():
-        (folder / name).write_text(text, encoding="utf-8")
+def _write(folder: Path, files: dict[str, str | bytes]) -> None:
+    for name, content in files.items():  # a design may add its own with `platform.add_file`
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)

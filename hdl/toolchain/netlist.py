@@ -1,11 +1,16 @@
-"""A synthesised netlist, and the checks that make nextpnr's timing figure mean something."""
+"""A synthesised netlist, and the checks that make nextpnr's timing figure mean something.
+
+nextpnr times paths from one register to the next. It overlooks a path through an iCE40 DSP block,
+and cannot time a signal that comes from outside the clock's domain. The build therefore refuses a
+netlist with either. :mod:`sim.gates` reads the same netlist to simulate it.
+"""
 
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 __all__ = ["Netlist", "count_resources", "unregistered_dsps", "unsynchronised_inputs"]
 
@@ -17,8 +22,17 @@ _CLOCK_PINS = {"C", "CLK", "RCLK", "WCLK", "CLOCK", "CLKA", "CLKB", "CLKR", "CLK
 _PLL_REFERENCE_PINS = {"PACKAGEPIN", "REFERENCECLK", "CLKI"}
 
 
+class Port(TypedDict):
+    """A port of the top module, with its bits from the lowest up."""
+
+    direction: Literal["input", "output", "inout"]
+    bits: list[Bit]
+
+
 @dataclass(frozen=True)
 class Cell:
+    """One primitive of the FPGA, with the bits on each of its pins. Parameters are Yosys's text."""
+
     name: str
     type: str
     parameters: Mapping[str, str]
@@ -26,18 +40,30 @@ class Cell:
     outputs: Mapping[str, list[Bit]]
 
     def number(self, parameter: str) -> int:
+        """The value of a parameter that is written in binary, or 0 if it is not set."""
         return int(self.parameters.get(parameter, "0"), 2)
 
     def varies(self, pin: str) -> bool:
+        """Whether that input is connected to a net, and not to a constant or to nothing."""
         return any(isinstance(bit, int) for bit in self.inputs.get(pin, []))
 
 
 class Netlist:
-    """The flattened top module of a Yosys JSON file."""
+    """The flattened module ``top`` of the Yosys JSON file at ``path``.
+
+    Attributes
+    ----------
+    ports, cells:
+        The module's ports by name, and its cells.
+    names:
+        The bits of each named signal.
+    loads:
+        For each bit, the cells that read it, each with the name of its pin.
+    """
 
     def __init__(self, path: Path) -> None:
         top = json.loads(path.read_text(encoding="utf-8"))["modules"]["top"]
-        self.ports: dict[str, Any] = top["ports"]
+        self.ports: dict[str, Port] = top["ports"]
         self.names: dict[str, list[Bit]] = {n: net["bits"] for n, net in top["netnames"].items()}
         self.cells: list[Cell] = []
         self.loads: dict[Bit, list[tuple[Cell, str]]] = defaultdict(list)
@@ -113,8 +139,11 @@ def unregistered_dsps(netlist: Netlist) -> Iterator[str]:
 
 
 def unsynchronised_inputs(netlist: Netlist) -> Iterator[str]:
-    """A line for each outside signal, clocks apart, that does not go through two flip-flops in a
-    row and nowhere else. A PLL's lock output is such a signal."""
+    """A line for each signal from outside that is used without being synchronised.
+
+    Each input but a clock, and each PLL's lock output, must go through two flip-flops in a row and
+    nowhere else.
+    """
     for name, bit in _outside_signals(netlist):
         loads = netlist.loads[bit]
         if all(pin in _CLOCK_PINS | _PLL_REFERENCE_PINS for _, pin in loads):
@@ -126,6 +155,7 @@ def unsynchronised_inputs(netlist: Netlist) -> Iterator[str]:
 
 
 def _outside_signals(netlist: Netlist) -> Iterator[tuple[str, Bit]]:
+    """The name and net of each input, as it leaves its pad's cell, and of each PLL's lock."""
     for name, port in netlist.ports.items():
         for bit in port["bits"] if port["direction"] != "output" else ():
             pads = [cell for cell, _ in netlist.loads[bit] if cell.type in _PADS]

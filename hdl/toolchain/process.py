@@ -1,4 +1,7 @@
-"""Running a tool, with its output in a log and its failure in one readable error."""
+"""Running an outside tool, with its output in a log and its failure in one readable error.
+
+Yosys, nextpnr, Verilator and the C++ compiler are all started through this module.
+"""
 
 import os
 import re
@@ -18,7 +21,11 @@ def run_tool(
     log: str,
     environment: Mapping[str, str] | None = None,
 ) -> None:
-    """Run ``command`` in ``folder``, adding its output to the file ``log`` there."""
+    """Run ``command`` in ``folder``, adding its output to the file ``log`` there.
+
+    ``environment`` adds to this process's variables. A failure raises ``RunError``, which calls the
+    tool ``name`` and quotes the log's error lines, or else its last ones. There is no time limit.
+    """
     with open(folder / log, "ab") as output:
         try:
             status = subprocess.run(

@@ -1,4 +1,8 @@
-"""The shipped designs by name: building one, copying it out of the cache, loading it."""
+"""What ``hdl.build`` does with one design: build it into a folder, and load it into a board.
+
+:mod:`hdl.toolchain.flow` caches each step, but must elaborate the design to find its entries. This
+module adds one more cache, keyed by Ringfire's source, so that repeating a build takes no time.
+"""
 
 import json
 import os
@@ -6,20 +10,20 @@ import shlex
 import shutil
 import subprocess
 import sys
-import sysconfig
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+import boards
 from boards import Board
 from golden.errors import RunError
 from hdl import designs
 from hdl.toolchain import flow
 from hdl.toolchain.cache import cached, digest
-from hdl.toolchain.tools import FLOWS, find_tool
+from hdl.toolchain.tools import FLOWS, find_programmer, find_tool
 
 __all__ = ["make", "program"]
 
@@ -44,35 +48,47 @@ def _sources() -> str:
 
 
 def make(
-    name: str,
+    design: str,
     board: Board,
     out: Path,
     *,
     system: bool = False,
     seeds: Sequence[int] = (),
-    progress: Callable[[str], None] = lambda _: None,
-) -> dict[str, Any]:
+    progress: flow.Progress = lambda _: None,
+) -> flow.Report:
     """Build a design into the folder ``out``, and return its report.
 
+    ``design`` is a shipped one's name or the path of a file. ``seeds`` replace the design's own.
     Whatever happens, ``out`` is left with no bitstream of an earlier design.
     """
 
     def gather(folder: Path) -> None:
         with flow.ELABORATING:
-            design = designs.load(name, board)
-        design = replace(design, seeds=tuple(seeds) or design.seeds)
-        built = flow.build(design, name, board, system=system, progress=progress)
+            loaded = designs.load(design, board)
+        loaded = replace(loaded, seeds=tuple(seeds) or loaded.seeds)
+        built = flow.build(loaded, designs.name_of(design), board, system=system, progress=progress)
         for file, source in built.files.items():
             shutil.copyfile(source, folder / file)
         (folder / "report.json").write_text(json.dumps(built.report, indent=2) + "\n")
 
     tools = [find_tool(tool, system).version for tool in FLOWS[board.family]]
     try:
-        entry = cached("product", digest(_sources(), name, board.name, tools, [*seeds]), gather)
+        if design in designs.NAMES and board in map(boards.get, boards.names()):
+            key = digest(_sources(), design, board.name, tools, [*seeds])
+            return _publish(cached("product", key, gather), out)
+        # A user's file may import or read anything, so only elaborating it shows what has changed.
+        with tempfile.TemporaryDirectory() as folder:
+            gather(Path(folder))
+            return _publish(Path(folder), out)
     except Exception:
-        for file in _PRODUCTS:
-            (out / file).unlink(missing_ok=True)
+        if out.is_dir():
+            for file in _PRODUCTS:
+                (out / file).unlink(missing_ok=True)
         raise
+
+
+def _publish(entry: Path, out: Path) -> flow.Report:
+    """Make ``out`` hold the products in ``entry`` and no others. Each appears by a rename."""
     out.mkdir(parents=True, exist_ok=True)
     for file in _PRODUCTS:
         if (entry / file).exists():
@@ -87,18 +103,14 @@ def make(
 def program(board: Board, folder: Path) -> None:
     """Load the bitstream in ``folder`` with the first of the board's programmers that is here."""
     bitstream = (folder / flow.BITSTREAM[board.family]).resolve()
-    # pip puts a programmer beside this interpreter, which need not be on PATH.
-    search = os.pathsep.join([os.environ.get("PATH", ""), sysconfig.get_path("scripts")])
-    for programmer in board.programmers:
-        tool, *arguments = programmer.command
-        if found := shutil.which(tool, path=search):
-            command = [found, *arguments, str(bitstream)]
-            print(shlex.join(command), file=sys.stderr)
-            if status := subprocess.run(command, stdout=sys.__stderr__).returncode:
-                raise RunError(
-                    f"{tool} failed with status {status}. Is the board plugged in, and may you "
-                    "open it? See docs/boards.md for drivers and permissions."
-                )
-            return
-    choices = "".join(f"\n  {each.command[0]}: {each.install}" for each in board.programmers)
-    raise RunError(f"{bitstream} is built, but no programmer is installed. Install one:{choices}")
+    try:
+        command = [*find_programmer(board), str(bitstream)]
+    except RunError as error:
+        raise RunError(f"{bitstream} is built, but {error}") from None
+    print(shlex.join(command), file=sys.stderr)
+    # Standard output is kept for the table of results.
+    if status := subprocess.run(command, stdout=sys.__stderr__).returncode:
+        raise RunError(
+            f"{Path(command[0]).name} failed with status {status}. Is the board plugged in, and "
+            "may you open it? See docs/boards.md for drivers and permissions."
+        )

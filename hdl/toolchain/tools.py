@@ -1,9 +1,14 @@
-"""Yosys, nextpnr and the bitstream packers: the YoWASP wheels, or the system's."""
+"""Finding the FPGA tools: Yosys, nextpnr, the bitstream packers and the programmers.
+
+All but the programmers come by default from the YoWASP wheels, which hold them compiled to
+WebAssembly and so work on any system. With ``--tools system`` they come from ``PATH``.
+"""
 
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,12 +17,14 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from boards import Board
 from golden.errors import RunError
 from hdl.toolchain.cache import cache_root
 from hdl.toolchain.process import run_tool
 
-__all__ = ["FLOWS", "Tool", "find_tool", "yosys_share"]
+__all__ = ["FLOWS", "Tool", "find_programmer", "find_tool", "yosys_share"]
 
+#: For each family, the tools that synthesise, place and route, and pack.
 FLOWS = {
     "ice40": ("yosys", "nextpnr-ice40", "icepack"),
     "ecp5": ("yosys", "nextpnr-ecp5", "ecppack"),
@@ -33,7 +40,11 @@ _WHEELS = {
 
 @dataclass(frozen=True)
 class Tool:
-    """A program of the FPGA flow."""
+    """A program of the FPGA flow.
+
+    ``command`` starts it, ``version`` goes into reports and the cache's keys, and ``wasm`` says
+    that it comes from a YoWASP wheel.
+    """
 
     name: str
     command: tuple[str, ...]
@@ -41,7 +52,10 @@ class Tool:
     wasm: bool
 
     def run(self, arguments: Sequence[str], folder: Path, log: str) -> None:
-        """Run in ``folder``. Give paths relative to it: YoWASP has a private ``/tmp``."""
+        """Run in ``folder``, adding the output to the file ``log`` there, or raise ``RunError``.
+
+        Give paths relative to ``folder``, because YoWASP has a private ``/tmp``.
+        """
         if self.wasm:
             _compile_once(self)
         run_tool(self.name, [*self.command, *arguments], folder, log)
@@ -51,6 +65,23 @@ class Tool:
 def find_tool(name: str, system: bool = False) -> Tool:
     """The tool from its wheel or, if ``system``, from PATH or Amaranth's variable for it."""
     return _from_system(name) if system else _from_wheel(name)
+
+
+def find_programmer(board: Board) -> list[str]:
+    """The command of the board's first programmer that is installed, but for the bitstream.
+
+    If none is, the ``RunError`` says how to get each.
+    """
+    # A programmer may be in this interpreter's environment, which need not be activated.
+    search = os.pathsep.join([os.environ.get("PATH", ""), sysconfig.get_path("scripts")])
+    for programmer in board.programmers:
+        tool, *arguments = programmer.command
+        if found := shutil.which(tool, path=search):
+            return [found, *arguments]
+    if not board.programmers:
+        raise RunError(f"no programmer is listed in the board file of {board.name}")
+    choices = "".join(f"\n  {each.command[0]}: {each.install}" for each in board.programmers)
+    raise RunError(f"no programmer for {board.name} is installed. Install one:{choices}")
 
 
 def yosys_share() -> Path:
@@ -90,8 +121,11 @@ def _from_system(name: str) -> Tool:
 
 @cache
 def _compile_once(tool: Tool) -> None:
-    """A YoWASP tool compiles itself at its first start, and writes the result in place. A second
-    copy that started meanwhile would overwrite the code that the first is running."""
+    """Start a YoWASP tool once, under a lock, before any real use.
+
+    It compiles itself at its first start, and writes the result in place. A second copy that
+    started meanwhile would overwrite the code that the first is running.
+    """
     with FileLock(cache_root() / f"{tool.name}.lock"):
         command = [*tool.command, "--version"]
         with subprocess.Popen(

@@ -1,6 +1,7 @@
-"""Verilog and a C++ harness to a program or shared library, through Verilator and the cache.
+"""Compiling Verilog and a C++ harness into a program or a shared library, with Verilator.
 
-The compiler is called directly. Verilator's makefiles refuse paths with spaces, and would
+The virtual board and the cocotb benches are both built here, and kept in the cache. The C++
+compiler is called directly, because Verilator's makefiles refuse paths with spaces, and would
 compile its run-time library and parse its headers again for every model.
 """
 
@@ -78,8 +79,15 @@ def find_compiler() -> tuple[str, str]:
     raise RunError(
         (f"CXX is {chosen!r}, which is not a program. " if chosen else "")
         + "Simulating the RTL needs a C++ compiler: `apt install g++` on Debian or Ubuntu, "
-        "`dnf install gcc-c++` on Fedora, `xcode-select --install` on macOS."
+        "`dnf install gcc-c++` on Fedora, `xcode-select --install` on macOS, or MinGW-w64's g++ "
+        "on Windows."
     )
+
+
+@cache
+def _is_mingw() -> bool:
+    """Whether the compiler makes code for Windows. Clang spells that target ``windows-gnu``."""
+    return bool(re.search("mingw|windows-gnu", _ask(find_compiler()[0], "-dumpmachine")))
 
 
 def compile_model(
@@ -110,7 +118,10 @@ def compile_model(
         Make a shared library, for ``ctypes``, and not a program.
     """
     verilator, compiler = find_verilator(), find_compiler()
-    product = "model.so" if shared else "model"
+    if _is_mingw():
+        product = "model.dll" if shared else "model.exe"
+    else:
+        product = "model.so" if shared else "model"
 
     def build(folder: Path) -> None:
         for name, text in files.items():
@@ -123,6 +134,10 @@ def compile_model(
         run_tool("Verilator", verilate, folder, "build.log", verilator.environment)
 
         switches, generated, runtime = _read_manifest(folder / "obj" / "Vtop_classes.mk")
+        if _is_mingw() and not any("sc_time_stamp" in text for text in files.values()):
+            # Verilator asks the harness for the time through a weak symbol, which MinGW cannot
+            # leave undefined. This makes it keep the time itself.
+            switches.append("-DVL_TIME_CONTEXT")
         # One translation unit, so that the headers are read once.
         units = [f"obj/{name}.cpp" for name in generated]
         units += [name for name in files if name.endswith(".cpp")]
@@ -133,7 +148,9 @@ def compile_model(
             *("-include", _precompiled_header(flags), "-Iobj", "all.cpp"),
             *(_runtime_object(name, switches) for name in runtime),
             *(["-shared"] if shared else []),
-            # Verilator leaves these to the harness, and only the GNU linker allows that unasked.
+            # Python does not search PATH for a DLL's dependencies, such as MinGW's libstdc++.
+            *(["-static"] if _is_mingw() else []),
+            # Verilator leaves some symbols undefined, which macOS's linker allows only if asked.
             *(["-Wl,-undefined,dynamic_lookup"] if sys.platform == "darwin" else []),
             *("-o", product, *link),
         ]
@@ -166,6 +183,7 @@ def _compile_command(flags: Sequence[str]) -> list[str]:
 
 
 def _precompiled_header(flags: Sequence[str]) -> Path:
+    """A header that includes Verilator's, parsed once for all models with these ``flags``."""
     command = _compile_command(flags)
 
     def build(folder: Path) -> None:
@@ -180,6 +198,7 @@ def _precompiled_header(flags: Sequence[str]) -> Path:
 
 
 def _runtime_object(name: str, switches: Sequence[str]) -> Path:
+    """One file of Verilator's run-time library, compiled once for all models."""
     source = find_verilator().root / "include" / f"{name}.cpp"
     command = [*_compile_command(["-O1", *switches]), "-c", str(source), "-o", "runtime.o"]
     key = digest(command, find_verilator(), find_compiler())

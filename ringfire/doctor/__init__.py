@@ -1,4 +1,7 @@
-"""Checks of the installation and of an engine, worded for a bug report."""
+"""The checks behind ``ringfire doctor``, worded to be pasted into a bug report.
+
+``installation`` looks at this computer, and ``selftest`` runs networks on an engine.
+"""
 
 import os
 from collections.abc import Callable
@@ -14,7 +17,7 @@ class Absent(RingfireError):
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check."""
+    """The outcome of one check. Only ``FAILED`` makes the command fail."""
 
     name: str
     status: Literal["ok", "absent", "FAILED"]

@@ -1,9 +1,11 @@
-"""What is installed and attached. No port is opened."""
+"""The doctor's checks of this computer: what is installed, and what is plugged in.
+
+Each check returns a line on what it found, or raises. None of them opens a serial port.
+"""
 
 import os
 import platform
 import shutil
-import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,19 +14,16 @@ from importlib.metadata import PackageNotFoundError, version
 import boards
 from golden.errors import RunError
 from ringfire.doctor import Absent, Finding, examine
-from ringfire.extras import install_command, require
+from ringfire.extras import EXTRAS, install_command, require
 
 _PACKAGES = ("amaranth", "amaranth-boards", "numpy", "scipy", "pyserial")
-_EXTRAS = {
-    "nir": ("nir",),
-    "sound": ("soundfile", "soxr"),
-    "events": ("faery",),
-    "dask": ("distributed",),
-}
 
 
 def findings(board: str | None) -> Iterator[Finding]:
-    """One for each part of the installation, with the programmer of ``board`` or the defaults'."""
+    """A finding for each part of the installation, made as it is asked for.
+
+    The programmer that is looked for is that of ``board``, or else those of the default boards.
+    """
     checks: list[tuple[str, Callable[[], str]]] = [
         ("system", _system),
         ("packages", lambda: _versions(*_PACKAGES)),
@@ -32,12 +31,12 @@ def findings(board: str | None) -> Iterator[Finding]:
         ("twin", _twin),
         ("FPGA tools", _tools),
         ("simulator", _simulator),
-        *((extra, partial(_extra, extra)) for extra in _EXTRAS),
+        *((extra, partial(_extra, extra)) for extra in EXTRAS),
         *(
             ("programmer", partial(_programmer, name))
             for name in ([board] if board else boards.DEFAULT)
         ),
-        ("USB ports", _ports),
+        ("USB ports", partial(_ports, board)),
     ]
     return (examine(name, check) for name, check in checks)
 
@@ -68,6 +67,7 @@ def _cache() -> str:
 
 
 def _twin() -> str:
+    """Run one resonator on golden and on the twin, which works NumPy and the compiler."""
     import numpy as np
 
     import ringfire
@@ -104,30 +104,33 @@ def _simulator() -> str:
 
 def _extra(extra: str) -> str:
     try:
-        for module in _EXTRAS[extra]:
+        for module in EXTRAS[extra]:
             require(module, extra)
     except RunError as error:
         if isinstance(error.__cause__, ModuleNotFoundError):
             raise Absent(install_command(extra)) from error
         raise
-    return _versions(*_EXTRAS[extra])
+    return _versions(*EXTRAS[extra])
 
 
 def _programmer(board: str) -> str:
-    programmers = boards.get(board).programmers
-    for programmer in programmers:
-        tool = programmer.command[0]
-        if path := shutil.which(tool) or shutil.which(tool, path=sysconfig.get_path("scripts")):
-            return f"{board}: {path}"
-    raise Absent(f"{board}: {programmers[0].install}")
+    from hdl.toolchain.tools import find_programmer
+
+    chosen = boards.get(board)
+    try:
+        return f"{chosen.name}: {find_programmer(chosen)[0]}"
+    except RunError as error:
+        raise Absent(str(error)) from error
 
 
-def _ports() -> str:
+def _ports(board: str | None) -> str:
+    """Each USB serial port, with the shipped boards, or ``board``, that have such a bridge."""
     from serial.tools import list_ports
 
+    known = dict.fromkeys(map(boards.get, [*boards.names(), *([board] if board else [])]))
     lines = []
     for port in sorted(port for port in list_ports.comports() if port.vid is not None):
-        kinds = [name for name in boards.names() if boards.get(name).usb_id == (port.vid, port.pid)]
+        kinds = [each.name for each in known if each.usb_id == (port.vid, port.pid)]
         line = f"{port.device}: {port.vid:04x}:{port.pid:04x} {port.product or port.description}"
         if kinds:
             line += f", the bridge of {' or '.join(kinds)}"

@@ -1,11 +1,16 @@
-"""Networks that work each part of an engine. All that they give must equal the twin exactly."""
+"""The doctor's test of an engine, on a board or simulated: ``ringfire doctor --on``.
 
-from collections.abc import Iterator
+Each check runs networks that work one part of the engine hard. Every spike and potential must
+equal the twin's exactly, so a fault in a RAM, the link or the timing shows as a difference.
+"""
+
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from typing import Any
+from itertools import chain
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import boards
 from golden.errors import RunError
@@ -16,22 +21,22 @@ from ringfire.runtime.result import Result
 from ringfire.runtime.session import run
 from sim.random_networks import random_network
 
-#: Of random networks that have every model between them.
+#: The seeds of random networks that have every model between them.
 SEEDS = range(8)
 
 _STEPS = 100
-_ROW = 64  # taps of one input, in the test of the memory
+_ROW = 64  # the synapses of one input, in the test of the memory
 
 
 class SelfTest:
     """The tests of the engine at ``on``. Each connects afresh, as a user's run would."""
 
     def __init__(self, on: str, board: str | None) -> None:
-        self._where: dict[str, Any] = {"on": on, "board": board}
+        self._on, self._board = on, board
         self._size: boards.Engine | None = None
-        self._open = partial(open_device, on, board)
 
     def findings(self) -> Iterator[Finding]:
+        """A finding for each test, as it ends. If the link fails, the others are not tried."""
         yield examine("link", self._link)
         if self._size:
             yield examine("models", self._models)
@@ -40,7 +45,7 @@ class SelfTest:
             yield examine("pace", self._pace)
 
     def _link(self) -> str:
-        with closing(self._open()) as device:
+        with closing(open_device(self._on, self._board)) as device:
             size = self._size = device.size
         return (
             f"{device.where}: {size.nodes:,} nodes, {size.memory_words:,} words of memory, "
@@ -59,7 +64,7 @@ class SelfTest:
         return f"{len(SEEDS)} networks of {len(models)} models, {spikes:,} spikes, as the twin"
 
     def _memory(self, size: boards.Engine) -> str:
-        """Fill it with random weights, and read back their sums, a few rows a step."""
+        """Fill the main memory with random weights, and read them back as sums, a few a step."""
         rows, steps = int(0.9 * size.memory_words) // (_ROW + 2), 32
         net = Network()
         weights = np.random.default_rng(0).uniform(-1, 1, (rows, _ROW))
@@ -68,13 +73,14 @@ class SelfTest:
         return f"{weights.size:,} random weights, as the twin"
 
     def _nodes(self, size: boards.Engine) -> str:
-        """They fire faster than the link can carry, so the engine must wait for it."""
+        """Fire every node faster than the link can carry, so that the engine must wait for it."""
         net = Network()
         net.add("noise", "pram", size.nodes, p=0.9)
         result = self._compare(net, 20, {})
         return f"{size.nodes:,} pRAMs flood the link with {_spikes(result):,} spikes, as the twin"
 
     def _pace(self) -> str:
+        """Run in real time, by the engine's own timer."""
         net = Network(1e-4)
         net.add("clock", "if", bias=0.25, threshold=1)
         result = self._compare(net, _STEPS, {}, paced=True)
@@ -82,17 +88,19 @@ class SelfTest:
             raise RunError(f"{result.missed_deadlines} of {_STEPS} steps missed their deadline")
         return f"{_STEPS} steps of {net.dt * 1e3:g} ms met their deadlines"
 
-    def _compare(self, net: Network, steps: int, inputs: Any, paced: bool = False) -> Result:
+    def _compare(
+        self, net: Network, steps: int, inputs: Mapping[str, ArrayLike], paced: bool = False
+    ) -> Result:
+        """The engine's result, or a ``RunError`` that names its first difference from the twin."""
         neurons = [p.name for p in net.populations.values() if p.parameter("bias") is not None]
-        options: dict[str, Any] = {"steps": steps, "inputs": inputs, "trace": neurons}
-        expected, found = run(net, **options), run(net, paced=paced, **options | self._where)
-        views: list[tuple[str, Any, str]] = [
-            ("spike", Result.raster, name) for name in expected.recorded
-        ]
-        views += [("potential", Result.trace, name) for name in neurons]
+        run_on = partial(run, net, steps=steps, inputs=inputs, trace=neurons)
+        expected, found = run_on(on="twin"), run_on(on=self._on, board=self._board, paced=paced)
+        pairs = chain(
+            (("spike", n, found.raster(n), expected.raster(n)) for n in expected.recorded),
+            (("potential", n, found.trace(n), expected.trace(n)) for n in neurons),
+        )
         differences = []
-        for what, view, name in views:
-            got, wanted = view(found, name), view(expected, name)
+        for what, name, got, wanted in pairs:
             for step, i in np.argwhere(got != wanted)[:1]:
                 wrong = f"{what} of {name}[{i}] is {got[step, i]}, not {wanted[step, i]}"
                 differences.append((step, wrong))

@@ -1,4 +1,8 @@
-"""A netlist as structural Verilog, with a scalar wire for each net, which simulates fastest."""
+"""A netlist as structural Verilog, with a scalar wire for each net, which simulates fastest.
+
+This is the chip inside :func:`sim.gates.board.gate_level`: one instance for each cell that Yosys
+mapped the design to. :mod:`sim.gates.cells` has the cells' models.
+"""
 
 import re
 from collections import defaultdict
@@ -12,7 +16,11 @@ _BUNDLED = {"DP16KD", "MULT18X18D"}
 
 
 def structural_verilog(netlist: Netlist, override: str | None = None) -> str:
-    """The module ``chip``. See ``gate_level`` for ``override``."""
+    """The text of the module ``chip``, whose ports are the netlist's and must be one bit wide.
+
+    ``override`` names a one-bit signal to cut: its loads read the new input ``forced``, and its
+    driver goes to the new output ``unforced``.
+    """
     ports = [f"inout {name}" for name in netlist.ports]
     driven: dict[Bit, str] = {bit: f"n{bit}" for bit in netlist.loads if isinstance(bit, int)}
     driven |= {
@@ -20,7 +28,7 @@ def structural_verilog(netlist: Netlist, override: str | None = None) -> str:
     }
     lines = [f"wire {wire};" for wire in driven.values()]
     driven |= {port["bits"][0]: name for name, port in netlist.ports.items()}
-    read = dict(driven)
+    read = dict(driven)  # the wire that each net's loads read; the same, but for the override
     if override is not None:
         bit = _find(netlist, override)
         ports += ["input forced", "output unforced"]
@@ -63,6 +71,7 @@ def _instance(cell: Cell, name: str, read: Mapping[Bit, str], driven: Mapping[Bi
 
 
 def _bundle(pins: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Gather one-bit pins such as ``A0``, ``A1`` into vectors such as ``A``."""
     buses: dict[str, dict[int, str]] = defaultdict(dict)
     for pin, (wire,) in pins.items():
         bus = pin.rstrip("0123456789")

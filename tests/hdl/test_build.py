@@ -72,7 +72,10 @@ def test_list(capsys):
 
 @pytest.mark.parametrize(
     ("board", "file", "preamble"),
-    [("icebreaker", "top.bin", "7eaa997e"), ("ulx3s-25f", "top.bit", "ffffbdb3")],
+    [
+        ("icebreaker", "top.bin", "7eaa997e"),
+        pytest.param("ulx3s-25f", "top.bit", "ffffbdb3", marks=pytest.mark.slow),
+    ],
 )
 def test_a_build_needs_nothing_on_path(board, file, preamble, tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("PATH", "")
@@ -158,6 +161,7 @@ def test_missing_system_tools_get_an_install_hint(monkeypatch, capsys):
     assert "set YOSYS to its path" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_system_tools_are_the_ones_that_run(tmp_path, monkeypatch):
     for name in tools.FLOWS["ice40"]:
         python, _, code = tools.find_tool(name).command

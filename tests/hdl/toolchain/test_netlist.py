@@ -59,6 +59,7 @@ def test_each_missing_dsp_register_is_named():
     }
 
 
+@pytest.mark.slow
 def test_a_lone_multiplier_is_counted_without_its_harness():
     report = flow.build_core(Multiplier(32, 24), "multiplier", ICEBREAKER, 36_000_000).report
     assert report["timing_met"] and report["core"]["dsps"] == report["dsps"] == 4
