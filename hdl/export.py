@@ -52,11 +52,6 @@ _HELP = {
     **dict.fromkeys(("eta", "eta_later", "alpha", "alpha_later"), "of the Hebbian rule"),
     "trial_steps": "of the Hebbian rule",
 }
-_RAM_WARNING = """\
-// Yosys 0.71's synth_ice40 silently loses some of a block RAM's first contents. Write the memories
-// at run time, or synthesise as Ringfire's docs/building.md says under "A fault in Yosys 0.71".
-
-"""
 _ALIASES = {"psr-generator": ["psr"], "decay-counter": ["counter"]}
 
 
@@ -85,9 +80,9 @@ def _show(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(prog: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m hdl.export",
+        prog=prog,
         description="Write a core as one Verilog-2005 module. `CORE --help` lists its options.",
     )
     cores = parser.add_subparsers(metavar="CORE", required=True)
@@ -117,12 +112,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, prog: str = "python -m hdl.export") -> int:
     """Run the command, and return its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     arguments[:1] = [word.lower().replace("_", "-") for word in arguments[:1]]
     try:
-        _export(vars(_parser().parse_args(arguments)))
+        _export(vars(_parser(prog).parse_args(arguments)))
     except RingfireError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -143,7 +138,7 @@ def _export(given: Options) -> None:
     module = _module_name(given["module"], out, name, set(ports.signature.members))
     platform = boards.get("icebreaker").platform() if given["dsp"] == "ice40" else None
     text = plain_verilog(ports, module, platform)
-    text = _heading(name, module, options, made, ports) + _RAM_WARNING * ("_memory" in text) + text
+    text = _heading(name, module, options, made, ports) + text
     if out is None:
         sys.stdout.write(text)
     else:

@@ -47,7 +47,7 @@ class DecayCounter(Core):
         self.width = whole("width", width, MIN_WIDTH, MAX_WIDTH)
         current_width = width if current_width is None else current_width
         whole("current_width", current_width, width, MAX_CURRENT_WIDTH)
-        self._product = MultiplyAccumulate(width=width, coefficient_width=width)
+        self._product = MultiplyAccumulate(width=width, coefficient_width=width, any_flow=True)
         members = {
             "i": In(stream_of(current=signed(current_width), discharge=1)),
             "o": Out(stream_of(potential=signed(width), saturated=1)),

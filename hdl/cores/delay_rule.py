@@ -76,7 +76,9 @@ class DelayRule(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         inputs, width, point = len(self.delays), self._format.width, self._format.fraction
-        m.submodules.sums = sums = MultiplyAccumulate(width=width, coefficient_width=width)
+        m.submodules.sums = sums = MultiplyAccumulate(
+            width=width, coefficient_width=width, any_flow=True
+        )
 
         # Two terms, gain then leak, for each input (`mine`) with each input (`other`).
         running, leaking = Signal(), Signal()

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Signal
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from golden.errors import InputError
@@ -12,6 +11,7 @@ from golden.models import MAX_PRAM_INPUTS
 
 from .core import MAX_INPUTS, Core, fitting, stream_of, timeline, transfer, whole
 from .lfsr import LFSR
+from .table import Table
 
 
 class PRAM(Core):
@@ -58,7 +58,7 @@ class PRAM(Core):
         tables = [[0] * 2**inputs] * size if probabilities is None else probabilities
         if [len(table) for table in tables] != [2**inputs] * size:
             raise InputError(f"probabilities: give {2**inputs} for each of {size} pRAMs")
-        self._codes = [fitting("probabilities", code, width) for row in tables for code in row]
+        self._tables = [[fitting("probabilities", code, width) for code in row] for row in tables]
         #: The code that the last pRAM used at the latest step.
         self.code = Signal(width, reset_less=True, name="code")
         members = {
@@ -72,11 +72,8 @@ class PRAM(Core):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.lfsr = lfsr = self._lfsr
-        codes = self._codes
-        m.submodules.codes = memory = Memory(
-            shape=len(self.code), depth=max(len(codes), 2), init=codes
-        )
-        write, read = memory.write_port(), memory.read_port()
+        codes = [code for row in self._tables for code in row]
+        m.submodules.codes = table = Table(len(self.code), codes)
 
         spikes = Signal(len(self.i.p.spikes), reset_less=True)
         turn, scanning = Signal(range(self.size)), Signal()
@@ -85,9 +82,12 @@ class PRAM(Core):
             m.d.sync += [spikes.eq(spikes >> self.inputs), turn.eq(turn + 1), scanning.eq(~last)]
         with m.Else():
             m.d.sync += [spikes.eq(self.i.p.spikes), turn.eq(0), scanning.eq(transfer(self.i))]
-        m.d.comb += [read.addr.eq(Cat(spikes[: self.inputs], turn)), read.en.eq(scanning)]
+        m.d.comb += [
+            table.read_address.eq(Cat(spikes[: self.inputs], turn)),
+            table.read_enable.eq(scanning),
+        ]
 
-        m.d.sync += self.code.eq(read.data)
+        m.d.sync += self.code.eq(table.read_data)
         drawing = timeline(m, scanning, 2)[2]
         with m.If(drawing):
             fires = lfsr.o.p.word <= self.code
@@ -96,10 +96,10 @@ class PRAM(Core):
         new = self.probability.p
         m.d.comb += [
             self.probability.ready.eq(self._idle),
-            write.addr.eq(Cat(new.address, new.pram)),
-            write.data.eq(new.code),
+            table.write_address.eq(Cat(new.address, new.pram)),
+            table.write_data.eq(new.code),
             # Synthesis cannot see that an idle core is not reading, and would guard against it.
-            write.en.eq(transfer(self.probability) & ~scanning & (new.pram < self.size)),
+            table.write_enable.eq(transfer(self.probability) & ~scanning & (new.pram < self.size)),
             self.reseed.ready.eq(self._idle),
             lfsr.reseed.payload.eq(self.reseed.payload),
             lfsr.reseed.valid.eq(transfer(self.reseed)),

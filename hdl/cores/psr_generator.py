@@ -25,6 +25,7 @@ from .core import (
     whole,
 )
 from .registers import Response, taps
+from .table import Table
 from .taps import TAPS, TapWriter, response_layout, tap_layout
 
 
@@ -91,8 +92,9 @@ class PSRGenerator(Core):
         m = Module()
         sizes = {"width": self.width, "time_bits": self.time_bits}
         m.submodules.writer = writer = TapWriter(inputs=self.inputs, **sizes)
-        rows = [{"age": age, "value": value} for r in self.responses for age, value in taps(r)]
-        m.submodules.taps = table = Memory(shape=tap_layout(**sizes), depth=len(rows), init=rows)
+        layout = tap_layout(**sizes)
+        rows = [layout.const(tap._asdict()).as_bits() for r in self.responses for tap in taps(r)]
+        m.submodules.taps = table = Table(layout, rows)
         now = Signal(self.time_bits + 2)
         m.submodules.ring = ring = Memory(shape=1, depth=self.inputs << len(now), init=[])
 
@@ -108,21 +110,20 @@ class PSRGenerator(Core):
         with m.Else():
             m.d.sync += [row.eq(0), line.eq(0), spikes.eq(self.i.p.spikes)]
             m.d.sync += scanning.eq(transfer(self.i))
-        fetch, store = table.read_port(), table.write_port()
         remember, recall = ring.write_port(), ring.read_port()
         m.d.comb += [
-            fetch.addr.eq(row),
-            fetch.en.eq(~writer.enable),
-            store.addr.eq(writer.row),
-            store.data.eq(writer.tap),
-            store.en.eq(writer.enable),
+            table.read_address.eq(row),
+            table.read_enable.eq(~writer.enable),
+            table.write_address.eq(writer.row),
+            table.write_data.eq(writer.tap),
+            table.write_enable.eq(writer.enable),
             remember.addr.eq(Cat(now, line)),
             remember.data.eq(spikes[0]),
             remember.en.eq(scanning & which[0]),
         ]
 
         # Clocks 2 to 4: look back. The ring needs no clearing, as nothing before step 0 counts.
-        tap = delayed(m, fetch.data, 1)
+        tap = delayed(m, table.read_data, 1)
         then = delayed(m, now - tap.age, 1)
         wrapped = Signal()
         m.d.comb += recall.addr.eq(Cat(then[: len(now)], delayed(m, line, 3)))

@@ -46,7 +46,7 @@ class RAF(Core):
         self._firing = firing_settings(width, time_bits)
         word = signed(width)
         ports = setting_ports(settings, **self._firing, vv=word, vy=word, yv=word, yy=word)
-        self._sums = MultiplyAccumulate(width=width, coefficient_width=width)
+        self._sums = MultiplyAccumulate(width=width, coefficient_width=width, any_flow=True)
         self._hillock = Threshold(width=width, time_bits=time_bits)
         members = {
             "i": In(stream_of(stimulus=word)),

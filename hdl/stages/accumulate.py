@@ -55,9 +55,9 @@ class MultiplyAccumulate(wiring.Component):
     value: Signal
     saturated: Signal
 
-    def __init__(self, *, width: int, coefficient_width: int) -> None:
+    def __init__(self, *, width: int, coefficient_width: int, any_flow: bool = False) -> None:
         self._fraction = formats.coefficient(coefficient_width).fraction
-        self._multiplier = Multiplier(width, coefficient_width)
+        self._multiplier = Multiplier(width, coefficient_width, any_flow=any_flow)
         super().__init__(
             {
                 "operand": In(signed(width)),

@@ -98,7 +98,9 @@ class Driver(Pins):
     async def start(self) -> None:
         self.set(o_ready=0, **{f"{name}_valid": 0 for name in self._streams})
         self._junk()
-        self.configure(getattr(self.twin, "settings", {}))
+        # A design may have tied its settings off, and then has no ports for them.
+        settings = getattr(self.twin, "settings", {})
+        self.set(**{name: settings[name] for name in self.given["ports"] if name in settings})
         await super().start()
         await self.reset()
 

@@ -25,7 +25,7 @@ def cell_models(family: str) -> str:
     share = yosys_share() / family
     if family == "ice40":
         theirs = "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n" + (share / "cells_sim.v").read_text()
-        theirs = re.sub(r"^module SB_PLL40_.*?^endmodule", "", theirs, flags=re.M | re.S)
+        theirs = re.sub(r"^module SB_(PLL40_|RGBA_DRV).*?^endmodule", "", theirs, flags=re.M | re.S)
         theirs = re.sub(r"^\(\* blackbox \*\)$|^`timescale.*$", "", theirs, flags=re.M)
         for old, new in _ICE40_EDITS.items():
             if old not in theirs:

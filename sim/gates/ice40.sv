@@ -17,3 +17,16 @@ module SB_PLL40_PAD #(parameter FEEDBACK_PATH = "", DIVR = 0, DIVF = 0, DIVQ = 0
     SB_PLL40_CORE #(FEEDBACK_PATH, DIVR, DIVF, DIVQ, FILTER_RANGE)
         core(PACKAGEPIN, RESETB, BYPASS, PLLOUTGLOBAL, LOCK);
 endmodule
+
+// The current source for an RGB LED. A pin is low while it sinks current; else its LED pulls it up.
+module SB_RGBA_DRV #(
+    parameter RGB0_CURRENT = "0b000000", RGB1_CURRENT = "0b000000", RGB2_CURRENT = "0b000000"
+) (
+    input CURREN, RGBLEDEN, RGB0PWM, RGB1PWM, RGB2PWM,
+    output RGB0, RGB1, RGB2
+);
+    wire on = CURREN && RGBLEDEN;
+    assign RGB0 = !(on && RGB0PWM && RGB0_CURRENT != "0b000000");
+    assign RGB1 = !(on && RGB1PWM && RGB1_CURRENT != "0b000000");
+    assign RGB2 = !(on && RGB2PWM && RGB2_CURRENT != "0b000000");
+endmodule

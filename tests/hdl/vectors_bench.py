@@ -1,0 +1,15 @@
+"""Sets the given inputs at each clock, and requires the given outputs after it."""
+
+import cocotb
+
+from sim.benches.driver import Pins
+
+
+@cocotb.test()
+async def plays(dut):
+    pins = Pins(dut)
+    await pins.start()
+    for pins.steps, (inputs, outputs) in enumerate(pins.given["vectors"]):
+        pins.set(**inputs)
+        await pins.clocks()
+        pins.expect(**outputs)
