@@ -61,7 +61,7 @@ _CONVERTED = {
     "tau_mem_inv": ("tau", "give its inverse, tau"),
     "tau_syn_inv": ("tau_syn", "give its inverse, tau_syn"),
     "g_l g_leak": ("R", "give its inverse, the resistance R"),
-    "omega": ("frequency", "give frequency, which is omega / 2π"),
+    "omega": ("frequency", "give frequency, which is omega / (2 pi)"),
     "v v0 v_init v_m initial_values": ("threshold", "every neuron starts at rest"),
     "spike_times times indices": (
         "burst",
@@ -170,6 +170,6 @@ def about_units(spec: Parameter, model: str, physical: bool) -> Iterator[None]:
             reason = "since only neurons that have C use units"
             raise InputError(f"{error}, {reason}; {remedy}") from None
         if spec.unit == CURRENT and error.found == "V":
-            remedy = "a current of C·ΔV/dt, for one step, moves the potential by about ΔV"
-            raise InputError(f"{error}; {remedy}") from None
+            remedy = "To move the potential by about dV in one step, give the current C * dV / dt."
+            raise InputError(f"{error}\n    {remedy}") from None
         raise

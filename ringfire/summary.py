@@ -15,6 +15,7 @@ from golden.arrays import Floats
 from golden.models import MODELS
 from golden.network import Network, Population, Synapses
 from golden.network.synapses import SYNAPSE_QUANTITIES
+from hdl.tables import aligned
 
 from .units import to_text
 
@@ -46,10 +47,7 @@ class Table:
 
     def text(self) -> str:
         """Aligned columns."""
-        rows = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(lines + [f"and {self.more:,} more"] * bool(self.more))
+        return aligned([self.header, *self.rows]) + f"\nand {self.more:,} more" * bool(self.more)
 
     def html(self) -> str:
         """An HTML table, in which every cell is escaped."""
