@@ -13,13 +13,17 @@ The blocks of a page run in order, in a scratch folder that holds a copy of ``ex
     Must load, if it is a whole network file.
 
 A comment above a block changes that: ``<!-- test: slow -->``, ``<!-- test: data -->`` (the public
-data sets are in ``data/``), ``<!-- test: skip REASON -->``, or ``<!-- test: file NAME -->``, which
-saves it.
+data sets are in ``data/``; this is slow too), ``<!-- test: skip REASON -->``, or
+``<!-- test: file NAME -->``, which saves it.
 """
 
+import contextlib
 import doctest
+import io
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sysconfig
@@ -41,6 +45,8 @@ NOT_HERE = re.compile(
     r"(^|&&|;)\s*(\S*/)?(make|git|sudo|apt|brew|curl|wget|pip3?|pipx|uv|source|\.)(\s|$)"
     r"|^cd ringfire|-m (pip|venv)\b|--program\b|--on (board|/dev/|COM)"
 )
+#: A command that needs no shell and starts no workers. Calling it here saves a second of start-up.
+PLAIN = re.compile(r"ringfire (run|check|train|demo|evaluate) [^|&;<>$`*~(){}]*")
 
 
 @dataclass
@@ -66,14 +72,22 @@ def cases():
         yield pytest.param(page, set(), id=page.stem)
         for extra in ({"slow"}, {"data"}, {"slow", "data"}):
             if extra in marks:
-                slow = [pytest.mark.slow] * ("slow" in extra)
-                yield pytest.param(
-                    page, extra, id="-".join([page.stem, *sorted(extra)]), marks=slow
-                )
+                name = "-".join([page.stem, *sorted(extra)])
+                yield pytest.param(page, extra, id=name, marks=pytest.mark.slow)
+
+
+def call(line, place):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(out):
+        status = main(shlex.split(line.removeprefix("! "), comments=True)[1:])
+    assert bool(status) == line.startswith("! "), f"{place}: {line}\n{out.getvalue()[-3000:]}"
+    return out.getvalue()
 
 
 def shell(script, place):
-    lines = [line for line in script.replace("\\\n", "").splitlines() if not NOT_HERE.search(line)]
+    lines = script.replace("\\\n", "").splitlines()
+    lines = [line for line in lines if line.strip() and not NOT_HERE.search(line)]
+    if all(PLAIN.fullmatch(line.removeprefix("! ")) for line in lines):
+        return "".join(call(line, place) for line in lines)
     ran = subprocess.run(
         ["bash", "-e", "-c", "\n".join(lines).replace(".venv/bin/", "")],
         stdin=subprocess.DEVNULL,
@@ -162,6 +176,17 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{name}#{anchor}"
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    made = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["page"]()
+    kept = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert made.splitlines() == kept.splitlines(), "run `python docs/tools/reference.py`"
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 def test_every_model_parameter_and_option_is_documented(capsys):
