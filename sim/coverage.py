@@ -1,15 +1,19 @@
-"""Line and toggle coverage of the RTL: ``python -m sim.coverage``, which is ``make coverage``."""
+"""Line and toggle coverage of the RTL: ``python -m sim.coverage``, which is ``make coverage``.
+
+It runs the RTL's tests in this process, with Verilator's counters built into each model that they
+compile. The counts are of the Verilog that Amaranth writes, and not of the Python source.
+"""
 
 import argparse
 import re
 import sys
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pytest
+from amaranth.lib import wiring
 
 from golden.errors import InputError
 from hdl.toolchain import verilator, verilog
@@ -57,20 +61,22 @@ def measure(arguments: list[str]) -> tuple[int, dict[str, str], dict[str, Counte
     convert, compile_model = verilog.to_verilog, verilator.compile_model
     sources: dict[str, str] = {}
 
-    def to_verilog(component: Any) -> str:
+    def to_verilog(component: wiring.Component) -> str:
         text = convert(component)
         name = f"{type(getattr(component, 'core', component)).__name__}-{digest(text)[:4]}"
         sources[name] = probed(text, name)
         return sources[name]
 
-    def compile_counting(files: dict[str, str], *, options: Sequence[str] = (), **more: Any) -> Any:
+    def compile_counting(
+        files: Mapping[str, str], *, options: Sequence[str] = (), optimise: int = 0, **more: object
+    ) -> Path:
         if _PROBED in files.get("top.v", ""):
             options = [*options, "--coverage-line", "--coverage-toggle", "--coverage-underscore"]
-            more["optimise"] = min(more.get("optimise", 0), 1)
+            optimise = min(optimise, 1)
             # Lines must keep their numbers, and a harness may have dropped some.
             name = re.findall(r'"/([\w-]+)\.\\"', files["top.v"])[0]
             sources[name] = files["top.v"]
-        return compile_model(files, options=options, **more)
+        return compile_model(files, options=options, optimise=optimise, **more)  # type: ignore[arg-type]
 
     counts: dict[str, Counter[Point]] = defaultdict(Counter)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:

@@ -18,12 +18,12 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from amaranth import Module, ResetSignal, Value
 from amaranth.back import rtlil
 from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import wiring
+from amaranth.lib.stream import Interface
 
 from golden.errors import RunError
 from hdl.stages.logic import delayed
@@ -57,8 +57,10 @@ def prove(
         The clocks in which to reach the covers, if not ``depth``.
     free_products:
         Let every multiplier return anything. It is far quicker, and proves more.
+    timeout:
+        Seconds after which the solver is stopped, and the proof fails.
 
-    ``RINGFIRE_WAVES=FOLDER`` keeps the waveform of a failure.
+    Raises ``ProofFailure``. ``RINGFIRE_WAVES=FOLDER`` keeps the waveform of a failure.
     """
     __tracebackhide__ = True
     text = rtlil.convert(design, name="top")
@@ -82,10 +84,11 @@ def prove(
             _run(task, folder, type(design).__name__)
 
 
-def stream_rules(m: Module, stream: Any, *, assume: bool = False) -> None:
-    """An offer stands, unchanged, until it is taken or the design is reset.
+def stream_rules(m: Module, stream: Interface, *, assume: bool = False) -> None:
+    """Once ``valid`` is high, it and the payload hold until ``ready`` or a reset.
 
-    Assert that of an output, and cover a stall that ends, or ``assume`` it of an input.
+    For an output this adds that assertion to ``m``, and a cover of a stall that ends. With
+    ``assume``, for an input, it adds the assumption.
     """
     payload = Value.cast(stream.payload)
     stalled = delayed(m, stream.valid & ~stream.ready & ~ResetSignal(), 1)

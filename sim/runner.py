@@ -23,7 +23,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 from xml.etree import ElementTree
 
 from cocotb_tools import config
@@ -48,6 +48,15 @@ _TOP_ONLY = '`verilator_config\npublic_flat_rw -module "top" -var "*"\n'
 _SETTINGS = "RINGFIRE_BENCH_SETTINGS"  # names the file that carries a run's seed and parameters
 
 
+#: JSON whose layout only the bench and its test know.
+Parameters = dict[str, Any]
+
+
+class _Settings(TypedDict):
+    seed: int
+    parameters: Parameters
+
+
 class BenchFailure(AssertionError):
     """A bench ran, and a test in it failed, or it ran none, or it never finished."""
 
@@ -57,7 +66,7 @@ def has_icarus() -> bool:
     return bool(shutil.which("iverilog") and shutil.which("vvp"))
 
 
-def parameters() -> dict[str, Any]:
+def parameters() -> Parameters:
     """In a bench: the ``parameters`` given to :func:`run_bench`, after a trip through JSON."""
     return _settings()["parameters"]
 
@@ -67,7 +76,7 @@ def seed() -> int:
     return _settings()["seed"]
 
 
-def _settings() -> dict[str, Any]:
+def _settings() -> _Settings:
     return json.loads(Path(os.environ[_SETTINGS]).read_text())
 
 
@@ -77,7 +86,7 @@ def run_bench(
     *,
     simulator: str = "verilator",
     seed: int = 1,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     tests: str | None = None,
     waves: Path | None = None,
     optimise: int = 0,

@@ -1,4 +1,9 @@
-"""Reward and penalty learning of a pRAM's probabilities, as the TNLI paper's §5 proposes."""
+"""Reward and penalty learning of a pRAM's probabilities, as the TNLI paper's §5 proposes.
+
+A pRAM (probabilistic RAM) fires with the probability that is stored at the address its inputs form.
+``RewardPenalty`` is the reference for ``hdl.cores.LearningPRAM``, and ``RateCritic`` is one source
+of the rewards and penalties.
+"""
 
 from dataclasses import dataclass
 
@@ -12,12 +17,13 @@ class RewardPenalty:
     The defaults are powers of two, which hardware does by shifts.
     """
 
-    #: ρ
+    #: ρ: the share of the way to the rewarded output that one reward moves the probability.
     rate: float = 2.0**-7
-    #: λ
+    #: λ: the strength of a penalty, beside that of a reward.
     penalty_ratio: float = 2.0**-4
 
     def update(self, probability: float, fired: bool, reward: bool, penalty: bool) -> float:
+        """The new value of ``probability``. With neither reward nor penalty it is unchanged."""
         toward_same, toward_other = fired - probability, (not fired) - probability
         change = reward * toward_same + self.penalty_ratio * penalty * toward_other
         return probability + self.rate * change
@@ -27,7 +33,8 @@ class RewardPenalty:
 class RateCritic:
     """Rewards the outputs that bring a running mean toward ``target``, and penalises the others.
 
-    The paper names no critic; this one is ours. Rates are in spikes a step.
+    The paper names no critic; this one is ours. ``target`` and ``mean`` are rates in spikes a step,
+    from 0 to 1. The mean wanders about the target, and does not settle on it.
     """
 
     target: float
@@ -36,7 +43,7 @@ class RateCritic:
     mean: float = 0.0
 
     def judge(self, fired: bool) -> bool:
-        """Call it at every step. True is a reward, False a penalty."""
+        """Take one step's output. Returns True for a reward, and False for a penalty."""
         wanted = self.mean < self.target
         self.mean += self.smoothing * (fired - self.mean)
         return fired == wanted

@@ -1,4 +1,8 @@
-"""One layer's pass through time, forward and backward."""
+"""One layer's pass through time, forward and backward.
+
+``Layer`` says what a layer is, and ``Pass`` joins its synapses, its membranes and the loops of
+``recurrence``. ``model.Run`` makes one pass for each layer.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,11 +22,26 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Layer:
-    """A population, its synapses from the layer before, and those from itself. Times are in steps.
+    """A population, its synapses from the layer before, and those from itself.
 
-    No neuron is reset. `output` is a spike at each step above the threshold, the thesis's
-    sigmoid of the potential, or the potential itself. `period`, `damping` and `tau` are the
-    ranges that first values are drawn from; `fixed` names parameters that this layer keeps.
+    No neuron is reset, which keeps the dynamics linear. A checkpoint is recognised by this class's
+    ``repr``, so a new field would void every saved one.
+
+    Attributes
+    ----------
+    size, model:
+        How many neurons, and whether they are resonators or leaky integrators.
+    output:
+        A spike at each step above the threshold, the thesis's sigmoid of the potential, or the
+        potential itself.
+    recurrent:
+        Whether the layer's outputs feed back into it.
+    max_delay, max_feedback_delay:
+        The longest delays, in steps, from the layer before and from itself.
+    period, damping, tau:
+        The ranges that first values are drawn from. ``period`` and ``tau`` are in steps.
+    fixed:
+        The names of the parameters that training leaves alone in this layer.
     """
 
     size: int
@@ -38,10 +57,18 @@ class Layer:
 
 
 class Pass:
-    """Runs `layer` on the signal `x`, and keeps what `backward` needs.
+    """Runs ``layer`` from rest on the signal ``x``, and keeps what ``backward`` needs.
+
+    ``values`` holds the layer's parameters by name, as ``Model.of`` gives them. ``blur`` spreads
+    each delay over that share of its range; at 0, whole delays behave as they do in the engine.
 
     The order of a step is the simulator's: outputs at n follow from the state at n, and show in
     their targets' state at n + 1. Nothing fires at step 0.
+
+    Attributes
+    ----------
+    potential, output:
+        Signals with as many steps as ``x``.
     """
 
     def __init__(
@@ -51,6 +78,7 @@ class Pass:
         steps, _, batch = x.shape
         self._synapses = self._connect("weight", "delay", layer.max_delay, blur)
         self._feedback = None
+        # Numba needs arrays of one type in every call, so no feedback is an empty matrix.
         self._gather = self._scatter = np.empty((0, 0), x.dtype)
         self._taps = 1
         if layer.recurrent:
@@ -62,6 +90,7 @@ class Pass:
             m, self._m_by = membranes.resonator(values["frequency"], values["damping"])
         else:
             m, self._m_by = membranes.leak(values["tau"])
+        # The compiled loops take each parameter repeated for every sequence of the batch.
         ones = np.ones(layer.size)
         m, threshold, slope = (
             np.repeat(value, batch, -1).astype(x.dtype)
@@ -70,6 +99,7 @@ class Pass:
         self._neurons = m, threshold, slope, _KINDS[layer.output]
 
         self.potential = np.zeros((steps, layer.size, batch), x.dtype)
+        # Each step's input current goes where the next potential will be added to it.
         self._synapses.currents(x[:-1], out=self.potential[1:])
         self._v = self.potential.reshape(steps, -1)
         self._y = np.zeros_like(self._v)
@@ -82,18 +112,24 @@ class Pass:
     def backward(
         self, by_output: np.ndarray, to_source: bool = True
     ) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
-        """From the loss's gradient for the output, those for the parameters and for `x`."""
+        """From the loss's gradient for ``output``, those for each parameter and for ``x``.
+
+        The one for ``x`` is None unless ``to_source``; the first layer has no use for it. Through a
+        spike the gradient is a surrogate, and not a true derivative.
+        """
         steps, size, batch = self.potential.shape
         by_v = np.zeros((steps + self._taps, size * batch), self._v.dtype)
         signals = (by_output.reshape(steps, -1), self._v, self._y, self.output.reshape(steps, -1))
         sums = recurrence.backward(by_v, *signals, *self._neurons, self._scatter, batch)
         sums = sums.reshape(-1, size, batch).sum(2)
+        # Rows 0 to 3 are for the entries of M, which lead to the membrane's own parameters below.
         found = {"threshold": sums[4], "slope": sums[5]}
         if self._layer.output == "potential":
             found["rest"] = by_output.sum(0).sum(1)
         for name, m_by in self._m_by.items():
             found[name] = (sums[:4] * m_by.reshape(4, -1)).sum(0)
 
+        # The current of step n is added to v[n + 1], so they have the same gradient.
         by_current = by_v[1 : steps + 1].reshape(steps, size, batch)
         found["weight"], found["delay"] = self._synapses.gradients(self._x, by_current)
         if self._feedback is not None:

@@ -1,4 +1,7 @@
-"""Losses on outputs of (steps, outputs, batch). Each comes with its gradient for the outputs."""
+"""What training minimises: losses on a model's output of (steps, outputs, batch).
+
+Each comes with its gradient for that output, which ``model.Run.gradients`` takes.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +12,8 @@ UNLABELLED = -1
 
 
 class Score(NamedTuple):
+    """A batch's loss and its gradient. ``right`` of its ``labelled`` answers were correct."""
+
     loss: float
     gradient: np.ndarray
     right: int = 0
@@ -16,17 +21,24 @@ class Score(NamedTuple):
 
 
 def squared_error(output: np.ndarray, target: np.ndarray) -> Score:
-    """The thesis's error surface (eq. 4.7), a sequence. Targets that are NaN are left free."""
+    """Half the summed squared error of a sequence (the thesis's eq. 4.7), averaged over the batch.
+
+    ``target`` has the shape of ``output``. Where it is NaN, the output is free.
+    """
     error = np.where(np.isnan(target), 0, output - target).astype(output.dtype)
     batch = output.shape[2]
     return Score(float(np.square(error).sum()) / (2 * batch), error / batch)
 
 
 def step_entropy(output: np.ndarray, labels: np.ndarray) -> Score:
-    """Mean cross-entropy of the softmax at each step, against labels of (steps, batch)."""
+    """The mean cross-entropy of the softmax of the outputs, for a class at each step.
+
+    ``labels`` is (steps, batch), and holds the number of the right output or ``UNLABELLED``.
+    """
     labelled = (labels != UNLABELLED)[:, None]
     count = int(labelled.sum())
     wanted = labels[:, None] == np.arange(output.shape[1])[:, None]
+    # The softmax is the same for any shift, and with this one exp cannot overflow.
     shifted = output - output.max(1, keepdims=True)
     odds = np.exp(shifted)
     total = odds.sum(1, keepdims=True)
@@ -36,7 +48,11 @@ def step_entropy(output: np.ndarray, labels: np.ndarray) -> Score:
 
 
 def sequence_entropy(output: np.ndarray, labels: np.ndarray, lengths: np.ndarray) -> Score:
-    """Mean cross-entropy of each sequence's outputs, averaged over its own length."""
+    """The mean cross-entropy for one class a sequence, judged on its outputs' means over time.
+
+    ``labels`` and ``lengths`` are (batch,). Steps past a sequence's length are padding, and
+    ignored.
+    """
     share = ((np.arange(len(output))[:, None] < lengths) / lengths).astype(output.dtype)[:, None]
     score = step_entropy((output * share).sum(0, keepdims=True), labels[None])
     return score._replace(gradient=score.gradient * share)

@@ -1,6 +1,8 @@
-"""The linear part of a neuron, x[n+1] = M x[n] + (I[n], 0), and how M moves with its parameters.
+"""The linear part of a neuron, and how it changes with the neuron's parameters.
 
-Each function returns M as (2, 2, neurons), and dM/dp for each parameter p.
+A step takes the state (v, y) to M·(v, y) + (I, 0). Each function here takes arrays of one element a
+neuron. It returns M as (2, 2, neurons) in float64 and, by the name of each parameter p, dM/dp in
+the same shape. ``layers.Pass`` uses the first going forward, and the second going backward.
 """
 
 import numpy as np
@@ -11,17 +13,17 @@ Transition = tuple[np.ndarray, dict[str, np.ndarray]]
 
 
 def leak(tau: np.ndarray) -> Transition:
-    """A leaky integrator with a time constant of ``tau`` steps."""
+    """A leaky integrator with a time constant of ``tau`` steps. Its y stays 0."""
     m = np.zeros((2, 2, len(tau)))
     m[0, 0] = np.exp(-1 / tau.astype(float))
     return m, {"tau": m / tau**2}
 
 
 def resonator(frequency: np.ndarray, damping: np.ndarray) -> Transition:
-    """A RAF neuron of ``frequency`` cycles a step.
+    """A RAF neuron of ``frequency`` cycles a step, and a ``damping`` ratio δ that is 1 if critical.
 
     With θ = 2π·frequency, M = exp(θA) for A = [[0, 1], [-1, -2δ]], so dM/dθ = A·M. For δ, write
-    M = even·I + odd·(A + δI) as ``transition`` does. Then::
+    M = even·I + odd·(A + δI) as ``golden.raf.transition`` does. Then::
 
         d even/dδ = θ·(δ·odd - even)
         d odd/dδ  = δ·(θ·even - odd)/(δ² - 1) - θ·odd
@@ -31,6 +33,7 @@ def resonator(frequency: np.ndarray, damping: np.ndarray) -> Transition:
     angle, delta = 2 * np.pi * frequency.astype(float), damping.astype(float)
     m = np.moveaxis(transition(frequency, delta, 1.0), 0, -1)
     even, odd = (m[0, 0] + m[1, 1]) / 2, m[0, 1]
+    # There the quotient is 0/0, so its limit takes its place.
     critical = np.abs(angle**2 * (delta**2 - 1)) < 1e-7
     quotient = np.where(
         critical, angle**2 * odd / 3, (angle * even - odd) / np.where(critical, 1, delta**2 - 1)

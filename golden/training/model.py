@@ -1,4 +1,7 @@
-"""A stack of layers with its parameters: first values, limits, outputs and gradients."""
+"""A stack of layers with its parameters: first values, limits, outputs and gradients.
+
+``Model`` holds what is learned, ``Run`` passes a batch through it, and ``adam.Adam`` moves it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -24,7 +27,18 @@ LARGEST = 32.0
 
 @dataclass
 class Model:
-    """`scales` holds, for each matrix of weights, a typical size for each target neuron."""
+    """Layers, each fed by the one before, and the values of their parameters.
+
+    Attributes
+    ----------
+    values:
+        Those that a layer has, of: "weight" and "delay", which are (sources, size); "feedback" and
+        "feedback_delay", which are (size, size); and "frequency", "damping", "tau", "threshold",
+        "slope" and "rest", which are (size,). Delays and tau are in steps, and frequency in cycles
+        a step.
+    scales:
+        For each matrix of weights, the typical size of a weight into each neuron.
+    """
 
     layers: tuple[Layer, ...]
     values: Values
@@ -34,10 +48,11 @@ class Model:
     def fitted_to(
         cls, layers: Sequence[Layer], sample: np.ndarray, rng: np.random.Generator
     ) -> "Model":
-        """A random model whose neurons all swing by about 1, and fire at times, on `sample`.
+        """A random model whose neurons all swing by about 1, and fire at times, on ``sample``.
 
-        A slow resonator has hundreds of times the gain of a fast one, so no one size of weight
-        suits a layer.
+        ``sample`` is a signal like the data, and the model takes its dtype. A slow resonator has
+        hundreds of times the gain of a fast one, so no one size of weight suits a layer. Each layer
+        is run on the sample, and its weights are scaled by the swing that is seen.
         """
         model = cls(tuple(layers), {})
         x = sample
@@ -45,6 +60,7 @@ class Model:
             values = _draw(layer, x.shape[1], rng, x.dtype)
             forward = replace(layer, recurrent=False)
             v = Pass(forward, values, x).potential
+            # A read-out starts smaller, so that the softmax starts undecided.
             scale = _unit_scale(v) * (0.3 if layer.output == "potential" else 1)
             values["weight"] *= scale
             model.scales[index, "weight"] = scale
@@ -52,6 +68,7 @@ class Model:
                 values["threshold"] += v.mean((0, 2)) * scale
             x = Pass(forward, values, x).output
             if layer.recurrent:
+                # The gain of the feedback is measured by using it as a layer's forward weights.
                 echo = replace(forward, max_delay=0)
                 probe = {**values, "weight": values["feedback"]}
                 probe.pop("delay", None)
@@ -69,9 +86,11 @@ class Model:
         return len(self.layers)
 
     def of(self, index: int) -> dict[str, np.ndarray]:
+        """The parameters of one layer, by name. They are the model's own arrays, not copies."""
         return {name: value for (layer, name), value in self.values.items() if layer == index}
 
     def constrain(self) -> None:
+        """Clip each parameter, in place, to what is stable and fits the engine."""
         for (index, name), value in self.values.items():
             layer = self.layers[index]
             delays = {
@@ -81,7 +100,7 @@ class Model:
             np.clip(value, *(LIMITS | delays).get(name, (-LARGEST, LARGEST)), out=value)
 
     def rounded(self) -> "Model":
-        """A copy with whole-step delays."""
+        """A copy with whole-step delays, which are all that the engine can deliver."""
         values = {
             key: np.rint(value) if key[1].endswith("delay") else value.copy()
             for key, value in self.values.items()
@@ -90,11 +109,18 @@ class Model:
 
 
 class Run:
-    """A model's answer to `x`. `output[n]` is its last layer at step n + latency, which is the
-    first step that input n can reach: it knows no later input.
+    """A model's answer to the signal ``x``, from rest.
 
-    `blur` widens each delay to that share of its range. `dropout` hides that share of the hidden
-    outputs from the next layer.
+    ``blur`` spreads each delay over that share of its range. ``dropout`` hides that share of the
+    hidden outputs from the next layer, chosen by ``rng``; without ``rng`` none is hidden.
+
+    Attributes
+    ----------
+    output:
+        As many steps as ``x``. Element n is the last layer at step n + latency, which is the first
+        step that input n can reach, so it depends on no later input.
+    passes:
+        Each layer's ``Pass``, with the extra steps of the latency.
     """
 
     def __init__(
@@ -109,10 +135,12 @@ class Run:
         self._latency = model.latency
         self.passes: list[Pass] = []
         self._kept: dict[int, np.ndarray] = {}
+        # Silence follows the input, for as long as its last step takes to reach the output.
         x = np.concatenate([x, np.zeros((model.latency, *x.shape[1:]), x.dtype)])
         for index, layer in enumerate(model.layers):
             if index and dropout and rng is not None:
                 kept = rng.random(x.shape, np.float32) >= dropout
+                # What is kept is made larger, so that the mean input stays the same.
                 self._kept[index] = kept * x.dtype.type(1 / (1 - dropout))
                 x = x * self._kept[index]
             self.passes.append(Pass(layer, model.of(index), x, blur))
@@ -120,7 +148,11 @@ class Run:
         self.output = x[model.latency :]
 
     def gradients(self, by_output: np.ndarray, activity: float = 0.0) -> Values:
-        """Gradients of the loss, plus `activity` times each hidden layer's mean output."""
+        """The gradient for every parameter, given the loss's gradient for ``output``.
+
+        ``activity`` adds that multiple of each hidden layer's mean output to the loss, which
+        teaches the layers to fire less.
+        """
         found: Values = {}
         signal = np.zeros_like(self.passes[-1].output)
         signal[self._latency :] = by_output
@@ -137,6 +169,8 @@ class Run:
 def _draw(
     layer: Layer, sources: int, rng: np.random.Generator, dtype: np.dtype
 ) -> dict[str, np.ndarray]:
+    """A layer's first parameters, before its weights are scaled."""
+
     def spread(low: float, high: float) -> np.ndarray:
         return np.exp(rng.uniform(np.log(low), np.log(high), layer.size))
 
@@ -162,5 +196,6 @@ def _draw(
 
 
 def _unit_scale(v: np.ndarray) -> np.ndarray:
+    """For each neuron, the factor that gives ``v`` a standard deviation of 1."""
     swing = v.std((0, 2))
     return 1 / np.where(swing > 1e-12, swing, 1)

@@ -1,7 +1,10 @@
 """The loops over time, compiled by Numba: a layer's recurrence, and its adjoint.
 
-Signals here are (steps, neurons x batch), and each parameter is repeated along the batch, so that
-the work of a step is one flat loop. With h the output, K the feedback and I the input::
+Only ``layers`` and ``synapses`` call these, and no shape is checked. Signals here are (steps,
+cells), where a cell is one neuron in one sequence of the batch. Each parameter is repeated along
+the batch, so that the work of a step is one flat loop. That work is split into short loops, each of
+which the compiler can turn into vector instructions. With h the output, K the feedback kernel and I
+the input::
 
     (v, y)[n + 1] = M (v, y)[n] + (I[n] + (K * h)[n], 0)
     h[n] = f(v[n] - threshold)
@@ -11,6 +14,7 @@ import numpy as np
 
 from golden.jit import compiled
 
+#: The values of ``kind``, which chooses f.
 POTENTIAL, SPIKE, SIGMOID = range(3)
 
 
@@ -26,13 +30,15 @@ def forward(
     gather: np.ndarray,
     batch: int,
 ) -> None:
-    """Fill the states and outputs. On entry ``v[n + 1]`` is I[n].
+    """Fill ``v``, ``y`` and ``history`` in place. On entry ``v[n + 1]`` is I[n], and the rest 0.
 
-    ``history`` is the outputs, after enough zeros for the longest feedback delay. ``gather`` is
-    empty in a layer without feedback.
+    ``history`` is the outputs, after one row of zeros for each step of the longest feedback delay.
+    It is left at 0 if ``kind`` is ``POTENTIAL``. ``m`` is (4, cells): M's entries, row by row.
+    ``gather`` is that of the feedback's ``Synapses``, or empty in a layer without feedback.
     """
     steps, cells = v.shape
     lead = len(history) - steps
+    # The feedback of one step: as the matrix that np.dot fills, and as a flat view of it.
     echo = np.zeros((cells // batch, batch), v.dtype)
     fed = echo.reshape(cells)
     vv, vy, yv, yy = m[0], m[1], m[2], m[3]
@@ -68,8 +74,11 @@ def backward(
 ) -> np.ndarray:
     """Fill ``by_v``, the loss's gradient for each v[n], by the recurrence with M transposed.
 
-    ``by_v`` arrives as zeros, one more than the longest feedback delay past the last step. Returns
-    the gradients for M's four entries, the threshold and the slope.
+    ``by_v`` arrives as zeros, and is longer than ``v`` by the longest feedback delay plus one.
+    ``by_output`` is the gradient from the next layer, and ``scatter`` is that of the feedback's
+    ``Synapses``, or empty. The other arguments are as ``forward`` left them.
+
+    Returns (6, cells): the gradients for M's four entries, the threshold and the slope.
     """
     steps, cells = v.shape
     taps = len(by_v) - steps
@@ -78,6 +87,7 @@ def backward(
     by_threshold, by_slope = found[4], found[5]
     echo = np.zeros((cells // batch, batch), v.dtype)
     fed = echo.reshape(cells)
+    # The excess is v − threshold, the argument of f.
     by_y, by_excess = np.zeros(cells, v.dtype), np.zeros(cells, v.dtype)
     vv, vy, yv, yy = m[0], m[1], m[2], m[3]
     width = (4 / slope**2).astype(v.dtype)
@@ -115,13 +125,15 @@ def backward(
 
 
 @compiled
-def correlate(x: np.ndarray, felt: np.ndarray, taps: int) -> np.ndarray:
-    """found[i, k, j], the sum over steps n and the batch of x[n, i] · felt[n + k, j].
+def correlate(x: np.ndarray, by_current: np.ndarray, taps: int) -> np.ndarray:
+    """The gradient for a kernel of delayed weights, as (sources, taps, targets).
 
-    The signals are (steps, neurons, batch). A silent source costs nothing.
+    Element [i, k, j] is the sum, over steps n and the batch, of x[n, i] · by_current[n + k, j].
+    Both signals are (steps, neurons, batch). A silent source costs nothing, which makes this far
+    quicker than a matrix product when ``x`` holds spikes.
     """
     steps, sources, batch = x.shape
-    targets = felt.shape[1]
+    targets = by_current.shape[1]
     span = taps * targets
     found = np.zeros((sources, span), x.dtype)
     # Each sequence's window of `taps` steps is made contiguous.
@@ -130,10 +142,11 @@ def correlate(x: np.ndarray, felt: np.ndarray, taps: int) -> np.ndarray:
         for b in range(batch):
             row = ahead[b, n * targets :]
             for j in range(targets):
-                row[j] = felt[n, j, b]
+                row[j] = by_current[n, j, b]
     active = np.empty(batch * sources, np.int64)
     for n in range(steps):
         sent, count = x[n].reshape(-1), 0
+        # List the cells that are not 0. A branch here would be mispredicted at every spike.
         for c in range(len(sent)):
             active[count] = c
             count += sent[c] != 0

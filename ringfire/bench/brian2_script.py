@@ -6,12 +6,20 @@ Brian2 adds a spike's weight after its threshold test, so the next step's decay 
 import json
 import sys
 import time
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from brian2 import NeuronGroup, Quantity
+
+#: The source, target, delay in steps and value of each synapse, and the variable that it adds to.
+Synapses = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, str]
+
 
 def main(mode: str) -> None:
+    """``mode`` is Brian2's name for a way to run: "numpy" or "cpp_standalone"."""
     import brian2 as b
 
     net = dict(np.load("network.npz"))
@@ -53,8 +61,10 @@ def main(mode: str) -> None:
     print(json.dumps({"steps_per_s": float((warm_up + steps) / seconds), "rate_hz": rate}))
 
 
-def _neurons(b: Any, net: dict[str, Any], dt: Any) -> tuple[Any, tuple[Any, ...]]:
-    """The neurons, and their synapses as (source, target, delay, value, variable)."""
+def _neurons(
+    b: ModuleType, net: dict[str, np.ndarray], dt: "Quantity"
+) -> tuple["NeuronGroup", Synapses]:
+    """The neurons of the population "out", and the synapses into them. ``b`` is Brian2."""
     size, model = len(net["vv"]), str(net["model"])
     constants = {name: float(net[name][0]) for name in ("vv", "vi", "threshold")}
     wiring = (net["source"], net["target"], net["delay"])

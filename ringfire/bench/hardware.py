@@ -1,6 +1,6 @@
 """The engine's speed: simulated clocks, at the clock of the shipped bitstream."""
 
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -20,7 +20,31 @@ WARM_UP = 100
 _WIRE_BITS_AN_ITEM = ITEM_BITS // 8 * 10
 
 
-def engine_alone(workload: Workload, board: boards.Board, steps: int) -> dict[str, Any]:
+class LinkFigures(TypedDict):
+    """The speed that a host sees, and its share of what the wire or the engine would allow."""
+
+    steps_per_s: float
+    events_per_s: float
+    wire_steps_per_s: float
+    share_of_limit: float
+
+
+class EngineFigures(TypedDict):
+    """The speed of the engine alone. An event is one synapse delivering one spike or sample."""
+
+    clocks_per_step: float
+    steps_per_s: float
+    events_per_s: float
+    #: The longest step that was seen, and the longest that ``ringfire check`` allows for.
+    worst_step_s: float
+    worst_step_bound_s: float
+    real_time_factor: float
+    rate_hz: float
+    neurons: int
+    link: NotRequired[LinkFigures]
+
+
+def engine_alone(workload: Workload, board: boards.Board, steps: int) -> EngineFigures:
     """From the engine's own count of clocks, which leaves out only its waits for the link."""
     network, clock_hz = workload.network, board.engine.clock_hz
     result = run(
@@ -28,11 +52,11 @@ def engine_alone(workload: Workload, board: boards.Board, steps: int) -> dict[st
         steps=WARM_UP + steps,
         inputs=workload.inputs(WARM_UP + steps),
         on="rtl",
-        board=board.name,
+        board=board,
         record="out",
     )
     assert result.clocks is not None
-    clocks, bound = result.clocks[WARM_UP:], check(network, board.name).boards[board.name]
+    clocks, bound = result.clocks[WARM_UP:], check(network, board).boards[board.name]
     steps_per_s = clock_hz / float(clocks.mean())
     return {
         "clocks_per_step": float(clocks.mean()),
@@ -42,12 +66,13 @@ def engine_alone(workload: Workload, board: boards.Board, steps: int) -> dict[st
         "worst_step_bound_s": (bound.worst_clocks or 0) / clock_hz,
         "real_time_factor": steps_per_s * network.dt,
         "rate_hz": float(result.raster("out")[WARM_UP:].mean() / network.dt),
+        "neurons": network.populations["out"].size,
     }
 
 
 def through_link(
-    workload: Workload, board: boards.Board, steps: int, alone: dict[str, Any]
-) -> dict[str, Any]:
+    workload: Workload, board: boards.Board, steps: int, alone: EngineFigures
+) -> LinkFigures:
     """From the first byte of input to the last of the results, through the UART and a bridge."""
     bridge, inputs = Bridge(board), workload.inputs(WARM_UP + steps)
     with Session(workload.network, on=Device(bridge, "bridge"), record="out") as session:

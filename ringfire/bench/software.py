@@ -3,7 +3,6 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from golden.circuit import flatten
 from hdl.compiler.image import build_image
 from hdl.compiler.program import write_program
 from hdl.compiler.quantise import quantise
+from ringfire.network import Network
 from ringfire.runtime.session import Session, run
 
 from .hardware import WARM_UP
@@ -39,14 +39,14 @@ def scaling(steps: int) -> dict[str, dict[str, float]]:
     usual, wide = delay512().network, delay512(fan_out=300).network
     size, nothing = boards.get("ulx3s-85f").engine, np.empty(0, np.int64)
 
-    def compile_(network: Any) -> None:
+    def compile_(network: Network) -> None:
         q = quantise(flatten(network))
         build_image(q, write_program(q, nothing, nothing), size)
 
     found = {"compile, synapses": _growth(lambda: compile_(usual), lambda: compile_(wide))}
     for on in ("golden", "twin"):
 
-        def job(network: Any, count: int, on: str = on) -> Callable[[], Any]:
+        def job(network: Network, count: int, on: str = on) -> Callable[[], object]:
             return lambda: run(network, steps=count, on=on, record="out")
 
         found[f"{on}, synapses"] = _growth(job(usual, steps), job(wide, steps))
@@ -54,11 +54,11 @@ def scaling(steps: int) -> dict[str, dict[str, float]]:
     return found
 
 
-def _growth(small: Callable[[], Any], large: Callable[[], Any]) -> dict[str, float]:
+def _growth(small: Callable[[], object], large: Callable[[], object]) -> dict[str, float]:
     return {"time": _best(large) / _best(small), "memory": _peak(large) / _peak(small)}
 
 
-def _best(job: Callable[[], Any]) -> float:
+def _best(job: Callable[[], object]) -> float:
     seconds = []
     for _ in range(_REPEATS):
         start = time.process_time()
@@ -67,7 +67,7 @@ def _best(job: Callable[[], Any]) -> float:
     return min(seconds)
 
 
-def _peak(job: Callable[[], Any]) -> int:
+def _peak(job: Callable[[], object]) -> int:
     tracemalloc.start()
     try:
         job()

@@ -13,7 +13,9 @@ from .workloads import standard
 #: Poisson count: the simulators draw different random numbers.
 RATE_TOLERANCE = 0.03
 
+#: The document that ``--json`` prints. It has a table under each board's name, beside these keys.
 Results = dict[str, Any]
+_NOT_BOARDS = ("software", "rates_agree", "scaling")
 
 #: The bank that each family is to run in real time. Software runs the smaller.
 RESONATORS = {"ice40": 256, "ecp5": 1024}
@@ -56,7 +58,6 @@ def measure(
         for name, workload in standard(count).items():
             say(f"{board.name}: {name}")
             figures = hardware.engine_alone(workload, board, steps)
-            figures["neurons"] = workload.network.populations["out"].size
             if link:
                 figures["link"] = hardware.through_link(workload, board, steps, figures)
             found |= {name: figures}
@@ -80,7 +81,7 @@ def disagreements(results: Results) -> list[str]:
 def describe(results: Results) -> str:
     """The figures as text."""
     parts = []
-    for board in (name for name in results if name in boards.names()):
+    for board in (name for name in results if name not in _NOT_BOARDS):
         found = results[board]
         rows = [
             [
@@ -112,7 +113,7 @@ def describe(results: Results) -> str:
     return "\n\n".join(parts)
 
 
-def _row(name: str, figures: Results) -> list[str]:
+def _row(name: str, figures: hardware.EngineFigures) -> list[str]:
     link = figures.get("link")
     return [
         f"{figures['neurons']:,} {name}" if name == "resonators" else name,

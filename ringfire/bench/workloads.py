@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import boards
+from golden.arrays import Counts, Floats
 from ringfire.network import Network
+
+#: For each input population, an array of (steps, size).
+Inputs = dict[str, Counts | Floats]
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Workload:
     """A network whose population "out" is recorded, and its inputs for any number of steps."""
 
     network: Network
-    inputs: Callable[[int], dict[str, NDArray[Any]]] = lambda steps: {}
+    inputs: Callable[[int], Inputs] = lambda steps: {}
 
 
 def delay512(fan_out: int = 30) -> Workload:
@@ -40,7 +42,7 @@ def dense() -> Workload:
     net.add("out", "lif", 128, tau="10 ms", threshold=1)
     net.connect("in", "out", np.random.default_rng(1).normal(0.001, 0.02, (128, 128)), bits=8)
 
-    def inputs(steps: int) -> dict[str, NDArray[Any]]:
+    def inputs(steps: int) -> Inputs:
         pattern = np.tile(np.arange(128) < 32, (steps, 1))
         return {"in": np.random.default_rng(2).permuted(pattern, axis=1)}
 
@@ -67,7 +69,7 @@ def resonators(count: int) -> Workload:
     # A steady tone at its own frequency makes each swing by 1.
     net.connect("sound", "out", 4 * np.pi * 0.01 * frequency * net.dt)
 
-    def inputs(steps: int) -> dict[str, NDArray[Any]]:
+    def inputs(steps: int) -> Inputs:
         pitch = 100 * 35 ** (np.arange(steps) % 2000 / 2000)
         return {"sound": np.sin(2 * np.pi * np.cumsum(pitch) * net.dt)}
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from golden.errors import InputError, suggest
 from golden.models import MODELS, Parameter
 from golden.network import Network
-from ringfire.files.network_schema import SHAPE_KEYS, SYNAPSE_QUANTITIES, Document, build, describe
+from golden.network.synapses import SHAPE_KEYS, SYNAPSE_QUANTITIES
+from ringfire.files.network_schema import Document, build, describe
 from ringfire.sweep.point import Setting
 from ringfire.sweep.settings import plain
 from ringfire.units import to_si
