@@ -64,8 +64,16 @@ def resonators(count: int) -> Workload:
     """A bank of resonators from 100 to 3,500 Hz, which hears a sweep sampled at 8 kHz."""
     net, frequency = Network(1 / 8000), np.geomspace(100, 3500, count)
     net.add("sound", "analog")
-    tuning = {"frequency": frequency, "damping": 0.01}
-    net.add("out", "raf", count, threshold=0.3, fire="crossing", refractory="2 ms", **tuning)
+    net.add(
+        "out",
+        "raf",
+        count,
+        threshold=0.3,
+        fire="crossing",
+        refractory="2 ms",
+        frequency=frequency,
+        damping=0.01,
+    )
     # A steady tone at its own frequency makes each swing by 1.
     net.connect("sound", "out", 4 * np.pi * 0.01 * frequency * net.dt)
 

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import cast
 
@@ -94,7 +94,10 @@ def sweep(
 def to_csv(rows: list[Row]) -> str:
     """One tidy table: the parameters, the seed, the figures, and last the error."""
     columns = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
-    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+    lines: list[Sequence[Setting]] = [
+        columns,
+        *([row.get(name) for name in columns] for row in rows),
+    ]
     return "".join(",".join(map(cell, line)) + "\n" for line in lines)
 
 

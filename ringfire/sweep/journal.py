@@ -37,8 +37,10 @@ class Journal:
 
     def __init__(self, file: BinaryIO, function: Function) -> None:
         self._file = file
-        keyed = isinstance(function, Keyed) and function.journal_keys()
-        tasks = keyed or [task_key(_identity(function))]
+        if isinstance(function, Keyed):
+            tasks = function.journal_keys()
+        else:
+            tasks = [task_key(_identity(function))]
         self._task = tasks[0]
         self._finished: dict[str, Outcome] = {}
         file.seek(0)

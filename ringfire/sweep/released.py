@@ -10,7 +10,6 @@ import dataclasses
 import io
 import pickle
 from collections.abc import Mapping
-from types import NotImplementedType
 
 from ringfire.sweep.journal import task_key
 
@@ -48,7 +47,7 @@ def network_key(run: object) -> str:
 class _Pickler(pickle.Pickler):
     """Leaves out each field that a class has gained, as long as it is at its default."""
 
-    def reducer_override(self, thing: object) -> tuple[object, ...] | NotImplementedType:
+    def reducer_override(self, thing: object) -> object:  # type: ignore[override]
         old = _ATTRIBUTES.get(type(thing).__name__, "").split()
         if not old or not dataclasses.is_dataclass(thing):
             return NotImplemented

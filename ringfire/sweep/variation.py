@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from golden.errors import InputError, suggest
 from golden.models import MODELS, Parameter
@@ -57,11 +58,12 @@ class Variation:
     def build(self, point: Mapping[str, Setting]) -> Network:
         """The network with the values of ``point``, which are in SI units."""
         document = deepcopy(self._document)
+        value: object
         for key, value in point.items():
             place = self._places[key]
             table = _table(document, place)
             if key.endswith("*"):
-                value = table[place.name]["values"] * value
+                value = table[place.name]["values"] * value  # type: ignore[index]
             if not isinstance(value, str) and place.spec.unit is not None:
                 value = {"values": value, "unit": place.spec.unit_for(place.physical)}
             table[place.name] = value
@@ -73,9 +75,14 @@ class Variation:
 
 
 def _table(document: Document, place: _Place) -> Document:
+    """The table that holds the key, which is made if the network leaves it out."""
+    table: object = document
     for step in place.tables:
-        document = document[step] if isinstance(step, int) else document.setdefault(step, {})
-    return document
+        if isinstance(step, int):
+            table = cast(list[Document], table)[step]
+        else:
+            table = cast(Document, table).setdefault(step, {})
+    return cast(Document, table)
 
 
 def _locate(network: Network, key: str) -> _Place:
