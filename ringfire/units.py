@@ -144,6 +144,8 @@ def _parse(text: str, unit: str, where: str) -> float:
         raise refuse("has a comma (write decimals with a point, and do not group thousands)")
     if name in _SLIPS:
         raise refuse(f"is a billion times off {_SLIPS[name]}, which is probably what you mean")
+    if unit != "s" and re.fullmatch("[pnuμm]?(S|siemens)", name):
+        raise refuse("is a conductance, but synapses here carry currents and a leak is given as R")
     known = _SPELLINGS.get(name) or _look_up(name)
     if known is None:
         raise refuse(f"has the unknown unit {name!r} (letter case matters)")

@@ -74,7 +74,8 @@ def save(network: Network, path: str | os.PathLike[str]) -> None:
     with ExitStack() as stack:  # both files are complete before either replaces an old one
         stack.enter_context(atomic_path(path)).write_text(text, encoding="utf-8")
         if writer.arrays:
-            np.savez_compressed(stack.enter_context(atomic_path(beside)), **writer.arrays)
+            scratch = stack.enter_context(atomic_path(beside))
+            np.savez_compressed(scratch, **writer.arrays)  # type: ignore[arg-type]
 
 
 def _parse(text: str) -> Document:

@@ -157,7 +157,7 @@ class _Builder:
         _check_keys(table, _SYNAPSE_KEYS, f"{where}.", advice.SYNAPSE_KEYS)
         source, target = (self._members(table, end, where) for end in ("from", "to"))
         model, physical = target.population.model, target.population.physical
-        options = {key: table[key] for key in ("pattern", "bits") if key in table}
+        options: Document = {key: table[key] for key in ("pattern", "bits") if key in table}
         for key, spec in SYNAPSE_QUANTITIES.items():
             if key in table:
                 options[key] = self._numbers(table[key], spec, model, physical, f"{where}.{key}")
@@ -234,10 +234,10 @@ class _Quantities:
                 "or whichever unit they are in"
             )
         scale = to_si(f"1 {value.get('unit', '')}", unit, f"{where}.unit")
-        if "values" in value:
-            numbers = to_si(value["values"], "", where)
-        else:
-            numbers = to_si(self._stored(value["file"], value.get("key"), where), "", where)
+        given: object = value.get("values")
+        if "file" in value:
+            given = self._stored(value["file"], value.get("key"), where)
+        numbers = to_si(given, "", where)
         with np.errstate(over="ignore"):
             # 1e12 is exact and 1e-12 is not, so dividing gives the same float as "85 pA" does.
             return numbers / float(f"{1 / scale:.15g}") if scale < 1 else numbers * scale

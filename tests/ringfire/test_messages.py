@@ -44,6 +44,7 @@ def in_a_file(folder, model, parameters, synapse):
         ("if", {}, {"weight": "1 mV"}, "capacitance.*and a current here"),
         ("mcp", {"threshold": "5 mV"}, {}, "mcp never has C, so leave the unit out"),
         ("lif", VOLTS, {"weight": "1 mV"}, r"expected a current.*\n.*the current C \* dV / dt"),
+        ("lif", VOLTS, {"weight": "6 nS"}, "is a conductance, but synapses here carry currents"),
         ("lif", {"tau": "5 mV"}, {}, 'expected a time, such as "10 ms"$'),
         ("lif", {"threshold": "-50 mV", "cm": "1 nF"}, {}, "cm: unknown key.*did you mean 'C'"),
         ("poisson", {}, {}, "unknown model 'poisson'.*'pram' with a rate"),
