@@ -7,14 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import is_dataclass
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from golden.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 _NOT_CSV = (".npy", ".npz", ".json", ".xls", ".xlsx", ".mat", ".h5", ".gz", ".png", ".svg", ".pdf")
 
@@ -28,7 +25,7 @@ Input = Annotated[
     Option(
         "--input",
         metavar="[POP=]FILE",
-        help="Spikes, a NumPy raster, sound or camera events. May be repeated.",
+        help="Spikes, samples, sound or camera events. May be repeated.",
     ),
 ]
 Record = Annotated[
@@ -44,15 +41,15 @@ Trace = Annotated[
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Make each field of a command's dataclass parameters an option of its own."""
     parameters: list[Parameter] = []
-    groups: dict[str, Any] = {}
+    groups: dict[str, Callable[..., object]] = {}
     for parameter in signature(command, eval_str=True).parameters.values():
-        if is_dataclass(parameter.annotation):
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
             groups[parameter.name] = parameter.annotation
             parameters += signature(groups[parameter.name], eval_str=True).parameters.values()
         else:
             parameters.append(parameter)
 
-    def spread(**given: Any) -> None:
+    def spread(**given: object) -> None:
         for name, group in groups.items():
             given[name] = group(**{key: given.pop(key) for key in signature(group).parameters})
         command(**given)

@@ -7,7 +7,19 @@ from typing import Annotated
 
 from typer import Option
 
-#: Shared with the demos that listen to sound.
+# The demos that read sound or camera events share these three.
+TimeUnit = Annotated[
+    str | None,
+    Option(
+        "--time-unit",
+        metavar="UNIT",
+        help="Of times that name none, or of a row: s, ms, 2ms or 360Hz.",
+    ),
+]
+Sensor = Annotated[
+    str | None,
+    Option("--sensor", metavar="WxH", help="The pixels of an event camera whose file states none."),
+]
 Channel = Annotated[
     str | None,
     Option(
@@ -20,21 +32,19 @@ Channel = Annotated[
 class Reading:
     """What an input file may leave unsaid: the fields of ``InputOptions``."""
 
-    time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of spike times that name none: s, ms or us.")
-    ] = None
+    time_unit: TimeUnit = None
     layout: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="Of a spike file with no header: trains, times, time,index or index,time.",
+            help="With no header: trains, times, raster, or the columns, as in time,index.",
         ),
     ] = None
     first_index: Annotated[
         int | None, Option(metavar="N", help="The spike file's id for index 0: 0, or NEST's 1.")
     ] = None
     decimal: Annotated[
-        str | None, Option(metavar="MARK", help="The spike file's decimal mark: . or ,")
+        str | None, Option(metavar="MARK", help="A text file's decimal mark: . or ,")
     ] = None
     select: Annotated[
         str | None, Option(metavar="NAME", help="Read only this population or array of the file.")
@@ -52,3 +62,11 @@ class Reading:
         str | None, Option(metavar="NAME", help="Of camera events: split, both, on or off.")
     ] = None
     channel: Channel = None
+    sensor: Sensor = None
+    trial: Annotated[
+        int | None,
+        Option(metavar="N", min=0, help="Read only this trial or sample of the file, from 0."),
+    ] = None
+    start: Annotated[
+        str | None, Option(metavar="TIME", help="The time in the file that becomes step 0.")
+    ] = None

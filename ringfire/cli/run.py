@@ -1,6 +1,7 @@
-"""``ringfire run``."""
+"""``ringfire run``: streams input files through a network, and its results out to files."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,9 @@ Out = Annotated[
 TraceOut = Annotated[Path | None, Option("--trace-out", metavar="FILE", help="The traces.")]
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Rasters and traces: .png, .svg or .pdf.")
+]
+PlotRate = Annotated[
+    bool, Option("--plot-rate", help="Follow each raster of --plot with its population's rate.")
 ]
 Paced = Annotated[bool, Option("--paced", help="Make the engine take one step each dt.")]
 
@@ -37,6 +41,7 @@ def command(
     trace: options.Trace = None,
     trace_out: TraceOut = None,
     plot: Plot = None,
+    plot_rate: PlotRate = False,
     paced: Paced = False,
     *,
     graph: Graph,
@@ -44,7 +49,7 @@ def command(
 ) -> None:
     """Run a network, and write its spikes as CSV: time_ms,population,index."""
     from ringfire.cli.run_output import RunOutput
-    from ringfire.inputs import InputOptions, Inputs, split_spec
+    from ringfire.inputs import InputOptions, Inputs, companions, split_spec
     from ringfire.inputs.stream import length, stream
     from ringfire.runtime.session import Session
 
@@ -54,20 +59,32 @@ def command(
         raise InputError('--trace-out: say which neurons to trace, as in --trace "POP[0]"')
     if trace_out and options.is_stdout(trace_out) and options.is_stdout(out):
         raise InputError("--trace-out: the spikes take standard output; move them with --out FILE")
+    if plot_rate and not plot:
+        raise InputError("--plot-rate: say where the plot goes, with --plot FILE")
     options.check_csv(out, trace_out)
     specs = input_files or []
+    paths = [split_spec(spec)[1] for spec in specs]
     options.check_outputs(
         {"--out": out, "--trace-out": trace_out, "--plot": plot},
-        [net, *(split_spec(spec)[1] for spec in specs)],
+        [net, *paths, *(file for path in paths for file in companions(path))],
     )
-    for _, path in map(split_spec, specs):
+    for path in paths:
         if os.path.isfile(path) and os.path.getsize(path) > _SLOW_BYTES:
             say(f"reading {path}, {os.path.getsize(path) / 1e6:,.0f} MB")
     inputs = Inputs(open_network(net, graph), specs, InputOptions(**vars(reading)))
     steps, notes = length(duration, inputs)
     network = inputs.network
     with (
-        RunOutput(network, steps, out, trace_out, plot, title=net.name) as output,
+        RunOutput(
+            network,
+            steps,
+            out,
+            trace_out,
+            plot,
+            title=net.name,
+            trials=inputs.trials,
+            rate=plot_rate,
+        ) as output,
         Session(
             network, on=on, board=board, seed=seed, trace=trace or (), record=record, paced=paced
         ) as session,
@@ -75,7 +92,10 @@ def command(
     ):
         for note in notes + inputs.notes(steps):
             say(f"note: {note}")
-        stream(session, inputs, steps, output.receive, report)
+        for trial in range(inputs.trials):
+            if trial:
+                session.begin_trial(trial)
+            stream(session, inputs, steps, partial(output.receive, trial=trial), report, trial)
     if output.missed_deadlines:
         raise RunError(
             f"{output.missed_deadlines:,} steps missed their deadline; the spikes are right, but "

@@ -6,15 +6,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TextIO
+from types import FrameType, TracebackType
+from typing import Self, TextIO
 
 from golden.errors import RingfireError
 from golden.network import Network
 from ringfire import plots
 from ringfire.cli.common import say
 from ringfire.cli.options import is_stdout
+from ringfire.cli.result_files import mark_partial, write_spikes, write_traces
 from ringfire.files.atomic import atomic_path, check_writable
-from ringfire.files.results import mark_partial, write_spikes, write_traces
 from ringfire.inputs import Block
 from ringfire.plots.raster_plot import RasterPlot
 from ringfire.runtime.result import Result
@@ -22,7 +23,10 @@ from ringfire.units import to_text
 
 
 class RunOutput:
-    """Receives the parts of a run. If the run stops early, they are kept and marked partial."""
+    """Receives the parts of a run. If the run stops early, they are kept and marked partial.
+
+    A batch has ``trials`` of ``steps`` each. ``rate`` adds each population's rate to the plot.
+    """
 
     def __init__(
         self,
@@ -32,12 +36,16 @@ class RunOutput:
         trace_out: Path | None,
         plot: Path | None,
         title: str,
+        *,
+        trials: int = 1,
+        rate: bool = False,
     ) -> None:
-        self._dt, self._steps, self._title = network.dt, steps, title
+        self._dt, self._steps, self._title = network.dt, trials * steps, title
+        self._trials = trials
         if plot:
             plots.check_format(plot)
             check_writable(plot)
-        self._plot_path, self._plot = plot, RasterPlot(network, steps)
+        self._plot_path, self._plot = plot, RasterPlot(network, steps, rate=rate)
         with ExitStack() as files:
             self._spike_file = _open(files, out)
             self._trace_file = _open(files, trace_out) if trace_out else None
@@ -46,29 +54,37 @@ class RunOutput:
         self._where, self._saturated = "", False
         self._said: set[str] = set()
 
-    def receive(self, result: Result, inputs: Block) -> None:
+    def receive(self, result: Result, inputs: Block, trial: int = 0) -> None:
+        """Write the next part of ``trial``, and plot it with the ``inputs`` that caused it."""
+        column = trial if self._trials > 1 else None
         with _uninterrupted():  # or the files could end at different steps, or within a line
             self._where = result.where
             self._saturated |= result.saturated
             self.missed_deadlines += result.missed_deadlines
             for note in result.notes:
                 if note not in self._said:
-                    say(f"{'warning' if 'saturated' in note else 'note'}: {note}")
+                    serious = "saturated" in note or note.startswith("precision")
+                    say(f"{'warning' if serious else 'note'}: {note}")
                     self._said.add(note)
             if not result.steps:
                 return
             self._done += result.steps
             if self._trace_file:
-                write_traces(self._trace_file, result)
-            if self._plot_path:
+                write_traces(self._trace_file, result, column)
+            if self._plot_path and not trial:
                 self._plot.add(result, inputs)
-            self._spikes += write_spikes(self._spike_file, result)
+            self._spikes += write_spikes(self._spike_file, result, column)
             self._spike_file.flush()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
         stopped = isinstance(error, RingfireError | KeyboardInterrupt | BrokenPipeError)
         if error and not (stopped and self._done):  # old files are better than empty or torn ones
             self._files.__exit__(kind, error, traceback)
@@ -76,12 +92,14 @@ class RunOutput:
         partial = self._done < self._steps
         span = f"{self._done:,} steps" + f" of {self._steps:,}" * partial
         span += f" ({to_text(self._done * self._dt, 's', 9)})"
+        span += f" in {self._trials:,} trials" * (self._trials > 1)
         with _uninterrupted(), self._files:
             for file in filter(None, (self._spike_file, self._trace_file)) if partial else ():
                 with suppress(BrokenPipeError):
                     mark_partial(file, f"the run stopped after {span.replace(',', '')}")
         if self._plot_path:
             title = f"{self._title} on {self._where}" + ", partial" * partial
+            title += ", trial 0" * (self._trials > 1)
             plots.save(self._plot.draw(title), self._plot_path)
             if self._plot.omitted:
                 say(f"note: the plot has no room for {', '.join(list(self._plot.omitted)[:10])}")
@@ -106,7 +124,7 @@ def _uninterrupted() -> Iterator[None]:
         return
     caught: list[int] = []
 
-    def hold(number: int, frame: Any) -> None:
+    def hold(number: int, frame: FrameType | None) -> None:
         if caught:
             raise KeyboardInterrupt
         caught.append(number)

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ from ringfire.files.text import open_binary
 SUFFIXES = (".npy", ".npz")
 
 _MAX_HEADER = 10_000
-_MAX_DIMENSIONS = 4
+_MAX_DIMENSIONS = 6  # trials, steps, and the axes of an image
+_MAX_RECORD_BYTES = 1024
 # What NumPy's header parser and zipfile raise on a damaged file.
 _DAMAGE = (
     ValueError, TypeError, SyntaxError, tokenize.TokenError, EOFError, OSError, RuntimeError,
@@ -33,18 +34,18 @@ class StoredArray:
 
     where: str
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.generic]
     by_columns: bool
     stream: IO[bytes]
 
-    def read(self, limit: int) -> NDArray[Any]:
+    def read(self, limit: int) -> NDArray[np.generic]:
         """The whole array, which is refused if it has more than ``limit`` values."""
         count = math.prod(self.shape)
         if count > limit:
             raise InputError(f"{self.where}: has {count:,} values, and the limit is {limit:,}")
         return self.take(count).reshape(self.shape, order="F" if self.by_columns else "C")
 
-    def take(self, count: int) -> NDArray[Any]:
+    def take(self, count: int) -> NDArray[np.generic]:
         """The next ``count`` values, in the order stored."""
         with _damage(self.where):
             data = self.stream.read(count * self.dtype.itemsize)
@@ -60,8 +61,13 @@ def array_names(path: str | os.PathLike[str]) -> list[str]:
 
 
 @contextmanager
-def open_array(path: str | os.PathLike[str], name: str | None = None) -> Iterator[StoredArray]:
-    """Open the array of that name, or the only one."""
+def open_array(
+    path: str | os.PathLike[str], name: str | None = None, *, records: bool = False
+) -> Iterator[StoredArray]:
+    """Open the array of that name, or the only one.
+
+    It must hold real numbers. With ``records``, it may also hold text, or fields of either.
+    """
     with _open(path) as (stream, archive), ExitStack() as stack:
         names = _names(archive)
         if name is None and len(names) != 1:
@@ -75,14 +81,17 @@ def open_array(path: str | os.PathLike[str], name: str | None = None) -> Iterato
             if archive:
                 stream = stack.enter_context(archive.open(f"{name}.npy"))
             shape, by_columns, dtype = _header(stream)
-        if dtype.kind not in "biuf":
+        fields = [dtype[field] for field in dtype.names or ()] or [dtype]
+        plain = all(field.kind in "biufUS" for field in fields)
+        is_record = records and plain and 0 < dtype.itemsize <= _MAX_RECORD_BYTES
+        if dtype.kind not in "biuf" and not is_record:
             raise InputError(f"{where}: holds {dtype.name} values; save an array of real numbers")
         if len(shape) > _MAX_DIMENSIONS or not all(0 <= length < 1 << 48 for length in shape):
             raise InputError(f"{where}: has the unusable shape {shape}")
         yield StoredArray(where, shape, dtype, by_columns, stream)
 
 
-def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
     # Later versions exist for headers of records, which no array of plain numbers has.
     if np.lib.format.read_magic(stream) == (1, 0):
         return np.lib.format.read_array_header_1_0(stream, max_header_size=_MAX_HEADER)

@@ -3,11 +3,17 @@
 import math
 import re
 import reprlib
+from collections.abc import Sequence
+from contextlib import suppress
 
+import numpy as np
+
+from golden.arrays import Floats
 from golden.errors import InputError
 
 _NAMES = {".": "point", ",": "comma"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands?
+_UNUSUAL = re.compile(r"[^-+0-9.,eE \t\n]")
 _UNIT = re.compile(r"(?<![a-zA-Z])[mnuµμ]?s(?:ec)?\W?$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
@@ -32,7 +38,27 @@ class Decimals:
         self._sure: dict[str, str] = {}
         self._assumed: dict[str, str] = {}
 
+    def read_all(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        """The numbers in some cells, each of which is on the line of the same position."""
+        text = "\n".join(cells)
+        marks = [mark for mark in _NAMES if mark in text]
+        if len(marks) < 2 and not _UNUSUAL.search(text):
+            # Once one cell has settled what the mark means, the others need no judging.
+            for cell, line in zip(cells, lines, strict=True) if marks else ():
+                if marks[0] in self._sure:
+                    break
+                self.read(cell.strip(), line)
+            if self._sure.keys() >= set(marks):
+                pointed = text.replace(",", ".").split("\n") if marks == [","] else cells
+                with suppress(ValueError):
+                    numbers = np.fromiter(map(float, pointed), np.float64, len(cells))
+                    if np.isfinite(numbers).all():
+                        return numbers
+        pairs = zip(cells, lines, strict=True)
+        return np.array([self.read(cell.strip(), line) for cell, line in pairs], np.float64)
+
     def read(self, cell: str, line: int) -> float:
+        """The number in one trimmed cell, which is on ``line``."""
         plain = cell.replace(".", "", 1) if "." in self._sure else cell
         if plain.isdecimal() and len(cell) < 100:
             return float(cell)

@@ -6,12 +6,11 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Ints
+from golden.arrays import Bools, Ints
 from golden.errors import InputError
 from ringfire.extras import require
 from ringfire.files import kinds
@@ -29,13 +28,24 @@ _NMNIST_SIDE = 34
 _NMNIST_OVERFLOW_Y, _NMNIST_OVERFLOW_US = 240, 1 << 13
 _EVT_WORD_BYTES = {b"2": 4, b"20": 4, b"3": 2, b"30": 2}
 _AEDAT3_SENSORS = {b"DVS128": (128, 128), b"DAVIS240": (240, 180), b"DAVIS346": (346, 260)}
+# An older RAW file states no size, but names its camera's plugin or its sensor's generation.
+_PROPHESEE_SENSORS = {
+    rb"plugin_name \S*_gen31?_|generation 3\.": (640, 480),
+    rb"plugin_name \S*_(gen41?|imx636|imx646)_|generation 4\.": (1280, 720),
+    rb"(plugin|sensor)_name \S*(?i:genx320)": (320, 320),
+}
+
+#: The width and the height of a sensor.
+Size = tuple[int, int]
 
 
 class Events(NamedTuple):
+    """Some events: when each came, its pixel, and whether that pixel grew brighter."""
+
     microseconds: Ints
     x: Ints
     y: Ints
-    on: NDArray[np.bool_]
+    on: Bools
 
 
 class Recording:
@@ -43,23 +53,40 @@ class Recording:
 
     Times count from the first event, or for N-MNIST from the start of its own clock.
 
+    Parameters
+    ----------
+    sensor:
+        "WxH", for a file that states no size.
+    decode:
+        Yields the events of a table, which ``event_tables`` reads. Otherwise the file is decoded.
+
     Attributes
     ----------
     width, height:
-        Of the sensor.
+        Of the sensor if ``sized``. Otherwise they are only how far the events reach.
     events:
         How many there are.
     notes:
         What was assumed.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        sensor: str | None = None,
+        decode: Callable[[], Iterator[Events]] | None = None,
+    ) -> None:
         self.path = path
         self.notes: list[str] = []
-        self._start = kinds.expect(path, "events", _WANTED)
         self._origin: int | None = None
-        self._format = "recording"
-        self._decode, size = self._choose()
+        self._format, given = "table", _sensor_size(sensor)
+        if decode is None:
+            self._start = kinds.expect(path, "events", _WANTED)
+        self._decode, size = (decode, None) if decode else self._choose()
+        if size and given and size != given:
+            raise InputError(
+                f"{path}: states a sensor of {size[0]}x{size[1]}; leave out --sensor {sensor}"
+            )
         self.events = self._late = width = height = 0
         for packet in self.packets():
             self.events += len(packet.x)
@@ -71,6 +98,10 @@ class Recording:
             raise InputError(f"{path}: holds no events")
         if self._format == "N-MNIST" and max(width, height) <= _NMNIST_SIDE:
             size = _NMNIST_SIDE, _NMNIST_SIDE
+        if given and (width > given[0] or height > given[1]):
+            raise InputError(f"{path}: its events span {width}x{height}, past --sensor {sensor}")
+        size = given or size
+        self.sized = size is not None
         self.width, self.height = size or (width, height)
         if width > self.width or height > self.height or max(self.width, self.height) > MAX_SIDE:
             raise self._damaged(f"its pixels reach ({width - 1}, {height - 1})")
@@ -89,6 +120,10 @@ class Recording:
             stated = packet.microseconds - origin
             ordered = np.maximum.accumulate(np.maximum(stated, latest))
             if (back := (ordered - stated).max()) > _MAX_DISORDER_US:
+                if self._format == "table":
+                    raise InputError(
+                        f"{self.path}: its time goes back by {back / 1e6:g} s; sort it by time"
+                    )
                 raise self._damaged(f"its time goes back by {back / 1e6:g} s")
             latest = int(ordered[-1])
             self._late += int(np.count_nonzero(ordered != stated))
@@ -99,7 +134,7 @@ class Recording:
             f"{self.path}: is cut short, damaged, or not in the {self._format} format: {why}"
         )
 
-    def _choose(self) -> tuple[Callable[[], Iterator[Events]], tuple[int, int] | None]:
+    def _choose(self) -> tuple[Callable[[], Iterator[Events]], Size | None]:
         """The decoder, and the size of the sensor if the file states it."""
         start = self._start
         if start.startswith(b"#!AER-DAT4"):
@@ -130,15 +165,15 @@ class Recording:
         if (os.path.getsize(self.path) - header) % record:
             raise self._damaged(f"it ends within a record of {record} bytes")
 
-    def _prophesee(
-        self, header: bytes
-    ) -> tuple[Callable[[], Iterator[Events]], tuple[int, int] | None]:
+    def _prophesee(self, header: bytes) -> tuple[Callable[[], Iterator[Events]], Size | None]:
         if version := re.search(rb"% (?:evt |format EVT)([\d.]+)", header):
             self._format = f"Prophesee EVT {version[1].decode()}"
             if not (word := _EVT_WORD_BYTES.get(version[1].replace(b".", b""))):
                 raise InputError(f"{self.path}: {self._format} cannot be read; convert it to DAT")
             self._check_whole(len(header), word)
-            return self._faery(self._format, "evt")
+            decode, size = self._faery(self._format, "evt")
+            known = (size for name, size in _PROPHESEE_SENSORS.items() if re.search(name, header))
+            return decode, size or next(known, None)
         # A DAT header is followed by the type of its events and their size.
         if self._start[len(header) + 1 : len(header) + 2] != b"\x08":
             raise InputError(
@@ -147,11 +182,30 @@ class Recording:
             )
         self._format = "Prophesee DAT"
         self._check_whole(len(header) + 2, 8)
-        return self._faery(self._format, "dat")
+        if self._start[len(header)] or re.search(rb"(?i)% version [01]\b", header):
+            return self._faery(self._format, "dat")
+        sides = [
+            re.search(rb"(?i)%% %s (\d{1,9})" % side, header) for side in (b"width", b"height")
+        ]
+        size = (int(sides[0][1]), int(sides[1][1])) if sides[0] and sides[1] else None
+        return lambda: self._dat(len(header) + 2), size
+
+    def _dat(self, start: int) -> Iterator[Events]:
+        """DAT's type 0, which faery refuses: a word of time, then 14 bits each of x and y."""
+        latest = wraps = 0
+        with open_binary(self.path) as file:
+            file.seek(start)
+            while data := file.read(8 * _PACKET_EVENTS):
+                time, address = np.frombuffer(data, "<u4").reshape(-1, 2).T.astype(np.int64)
+                # The clock wraps round after 71 minutes.
+                turns = wraps + np.cumsum(np.diff(time, prepend=latest) < -(1 << 31))
+                latest, wraps = int(time[-1]), int(turns[-1])
+                x, y = address & 0x3FFF, address >> 14 & 0x3FFF
+                yield Events(time + (turns << 32), x, y, address >> 28 & 1 == 1)
 
     def _faery(
         self, name: str, file_type: str
-    ) -> tuple[Callable[[], Iterator[Events]], tuple[int, int] | None]:
+    ) -> tuple[Callable[[], Iterator[Events]], Size | None]:
         self._format, unstated = name, (MAX_SIDE, MAX_SIDE)
         faery = require("faery", "events")
         with self._faery_errors():
@@ -224,7 +278,29 @@ class Recording:
                     continue
                 for first in range(0, capacity, _PACKET_EVENTS):
                     data = file.read(8 * min(_PACKET_EVENTS, capacity - first))
-                    words: NDArray[Any] = np.frombuffer(data, "<u4").reshape(-1, 2).astype(np.int64)
+                    words = np.frombuffer(data, "<u4").reshape(-1, 2).astype(np.int64)
                     address, time = words[words[:, 0] & 1 == 1].T  # bit 0 marks a valid event
                     x, y = address >> 17, address >> 2 & 0x7FFF
                     yield Events(overflow << 31 | time, x, y, address & 2 > 0)
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is in one of the cameras' own formats, going by its name."""
+    suffix = Path(path).suffix.lower()
+    if suffix != ".dat":
+        return suffix in (".aedat", ".aedat4", ".raw", ".evt", ".es", ".bin", ".bs2")
+    # NEST's .dat is text throughout. Prophesee's has binary events under a header of % lines.
+    with open_binary(path) as file:
+        head = file.peek(4096)
+    return head.startswith(b"% ") and b"\0" in head
+
+
+def _sensor_size(text: str | None) -> Size | None:
+    if text is None:
+        return None
+    sides = re.fullmatch(r"\s*(\d{1,9})\s*[xX×,]\s*(\d{1,9})\s*", text)
+    if not sides or not all(0 < int(side) <= MAX_SIDE for side in sides.groups()):
+        raise InputError(
+            f"--sensor: {text[:40]!r} must be WxH in pixels, such as 640x480, up to {MAX_SIDE:,}"
+        )
+    return int(sides[1]), int(sides[2])

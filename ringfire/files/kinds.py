@@ -26,6 +26,7 @@ _SIGNATURES = {
     rb"#!AER-DAT": Kind("events", "an AEDAT event recording"),
     rb"Event Stream": Kind("events", "an Event Stream recording"),
     rb"\x89HDF\r\n": Kind("nir", "an HDF5 file, such as a NIR graph"),
+    rb"MATLAB \d\.\d MAT-file": Kind("other", "a MATLAB file"),
     rb"....ftyp": Kind("other", "MP4 or M4A (convert it: ffmpeg -i FILE out.wav)"),
     rb"\x1a\x45\xdf\xa3": Kind("other", "WebM or Matroska (convert it: ffmpeg -i FILE out.wav)"),
     rb"PK\x03\x04": Kind("other", "a zip archive, such as a .npz or a PyTorch checkpoint"),

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from golden.errors import InputError
 
 MAX_CHARACTERS = 1 << 26
+_BATCH_CHARACTERS = 1 << 17
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -23,6 +24,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed with gzip (unpack it)",
     b"\x93NUMPY": "a NumPy array (name it .npy)",
     b"\x89HDF": "an HDF5 file (name a NIR graph .nir)",
+    b"\x80\x04\x95": "a Python pickle, which is never opened (save its arrays with numpy.savez)",
     b"{\\rtf": "rich text (save it as plain text)",
 }
 
@@ -88,13 +90,23 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_CHARACTERS) -> str:
     return text.removesuffix("\x1a")  # the end-of-file mark of DOS
 
 
-def read_lines(path: str | os.PathLike[str], limit: int = MAX_CHARACTERS) -> Iterator[str]:
-    """Stream the lines of a text file, without their endings. ``limit`` is the longest allowed."""
+def read_batches(path: str | os.PathLike[str], limit: int) -> Iterator[list[str]]:
+    """Stream the lines of a text file, many at a time and without their endings.
+
+    ``limit`` is the most characters that a line may have.
+    """
     with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(limit + 1), ""), 1):
-            if len(line) > limit:
-                raise InputError(f"{path}, line {number}: longer than {limit:,} characters")
-            yield line.rstrip("\n\x1a")
+        done = 0
+        while text := file.read(_BATCH_CHARACTERS):
+            if not text.endswith("\n"):
+                text += file.readline(limit + 1)
+            # Files that were joined end to end keep their byte-order and end-of-file marks.
+            text = text.replace("\ufeff", "").replace("\x1a", "")
+            lines = text.removesuffix("\n").split("\n")
+            done += len(lines)
+            if len(lines[-1]) > limit:
+                raise InputError(f"{path}, line {done}: longer than {limit:,} characters")
+            yield lines
 
 
 @contextmanager

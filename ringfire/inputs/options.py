@@ -1,16 +1,12 @@
-"""What an input file may leave unsaid."""
+"""The options of a run's input files."""
 
 from dataclasses import dataclass
 
-from ringfire.files.spikes_text import SpikeOptions
+from ringfire.files.options import FileOptions
 
 
 @dataclass(frozen=True)
-class InputOptions(SpikeOptions):
-    """Each is the command-line option of the same name."""
+class InputOptions(FileOptions):
+    """How to read the files, and whether to ``merge`` the spikes of one neuron in one step."""
 
     merge: bool = False
-    crop: str | None = None
-    downsample: int = 1
-    polarity: str | None = None
-    channel: str | None = None

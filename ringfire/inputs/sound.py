@@ -1,19 +1,21 @@
 """A sound file as the input of a run, at one sample a step."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from golden.arrays import Floats
 from golden.errors import InputError
-from golden.network import Members, Network
+from golden.network import Members
+from ringfire.files.options import Reading
 from ringfire.files.sound import Sound
-from ringfire.inputs.feed import Feed, only_input
-from ringfire.inputs.options import InputOptions
+from ringfire.runtime.sources import Feed, Streamed
 from ringfire.units import to_text
 
 
-def feeds(path: str, network: Network, target: Members | None, options: InputOptions) -> list[Feed]:
+def sound_feeds(path: str, members: Members, dt: float, reading: Reading) -> list[Feed]:
     """One member takes the mean of the channels; otherwise each takes one, or all share the one."""
-    members = target or only_input(network)
-    sound = Sound(path, 1 / network.dt, mix=len(members) == 1, channel=options.channel)
+    sound = Sound(path, 1 / dt, mix=len(members) == 1, channel=reading.use("channel").channel)
     if members.population.model != "analog":
         raise InputError(
             f'sound needs an input of model "analog", and {members} takes spikes (for a .nir '
@@ -25,14 +27,13 @@ def feeds(path: str, network: Network, target: Members | None, options: InputOpt
             f"one or {sound.channels}, as in --input '{members.population.name}[0]=FILE'"
         )
 
+    def read() -> Iterator[Floats]:
+        return (np.broadcast_to(block, (len(block), len(members))) for block in sound.blocks())
+
+    source = Streamed(read, len(members))
+
     def beyond(steps: int) -> str | None:
-        left = to_text((sound.samples - steps) * network.dt, "s", 4)
-        return f"its last {left} come after the end of the run" if sound.samples > steps else None
+        left = to_text((source.steps - steps) * dt, "s", 4)
+        return f"its last {left} come after the end of the run" if source.steps > steps else None
 
-    def spread(values: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values, (*values.shape[:-1], len(members)))
-
-    peak = spread(sound.peak)
-    return [
-        Feed(members, sound.samples, peak, lambda: map(spread, sound.blocks()), beyond, sound.notes)
-    ]
+    return [Feed(members, source, sound.notes, beyond)]

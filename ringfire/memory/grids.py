@@ -1,6 +1,7 @@
 """Patterns drawn as text: one row a line, with a blank line or a name between patterns."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -27,7 +28,10 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
             blocks.append([])
     lines = [line for block in blocks for _, line in block]
     # Where no other mark stands for paper, spaces do.
-    marks = set("".join(line for line in lines if set(line) <= set(INK + PAPER)))
+    # A lone mark at the top of a pattern may be its name, and says nothing of how rows are drawn.
+    tops = {block[0][1] for block in blocks if len(block) > 1 and len(block[0][1].strip()) == 1}
+    pixels = [line for line in lines if set(line) <= set(INK + PAPER)]
+    marks = set("".join(line for line in pixels if line not in tops))
     spaces_count = " " in marks and not marks & set(PAPER.strip())
 
     grids: list[tuple[str, list[tuple[int, list[int]]]]] = []
@@ -37,8 +41,13 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
         is_open = False
         for place, ((number, line), row) in enumerate(zip(block, rows, strict=True)):
             # A lone "X" or "0" above wider rows is a name.
-            lone = len(line.strip(" ")) == 1 and not spaces_count and len(rows) > place + 1
-            if row is None or (lone and len(rows[place + 1] or ()) > 1):
+            lone = len(line.strip(" ")) == 1 and len(rows) > place + 1
+            if spaces_count and lone:
+                below = [text for _, text in block[place + 1 :]]
+                is_name = _is_name(number, line, below, first=not is_open)
+            else:
+                is_name = lone and len(rows[place + 1] or ()) > 1
+            if row is None or is_name:
                 _refuse_damaged(number, line, marks)
                 name, is_open = line.strip(' \t,;"#:'), False
                 continue
@@ -52,6 +61,26 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
         width = max(len(row) for _, rows in grids for _, row in rows)
         grids = [(n, [(i, r + [-1] * (width - len(r))) for i, r in rows]) for n, rows in grids]
     return [(name, _rectangle(rows)) for name, rows in grids]
+
+
+def _is_name(number: int, line: str, below: list[str], first: bool) -> bool:
+    """Whether a lone mark is a name, where spaces are paper and so a row may be that short.
+
+    It is one if the rows below it are drawn in other ink.
+    """
+    mark = line.strip()
+    rows = list(takewhile(lambda row: set(row) <= set(INK + PAPER), below))
+    ink = set("".join(row for row in rows if len(row.strip()) > 1)) - {" "}
+    if not ink or not mark.isalnum():
+        return False
+    if mark not in ink:
+        return True
+    if first and line == mark and mark.isalpha() and len(rows[0]) > 2:
+        raise InputError(
+            f"line {number}: {mark!r} could be a name or a row with one pixel; write a name as "
+            f"'{mark}:', or draw the paper with '.'"
+        )
+    return False
 
 
 def _cells(line: str) -> list[str]:

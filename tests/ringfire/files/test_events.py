@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from golden.errors import InputError, RunError
 from ringfire.files import events as reader
 from ringfire.files.events import Recording
-from ringfire.files.retina import Retina
+from ringfire.inputs.retina import Retina
 
 WIDTH, HEIGHT = 34, 34
 NAMES = ["a.aedat4", "a.aedat", "a.es", "evt2.raw", "evt3.raw", "a.dat", "a.bin"]
@@ -119,7 +119,7 @@ def test_a_damaged_file_gives_events_or_a_message(tmp_path, damaged, name):
     for data in damaged(write(tmp_path / name, scatter(50)).read_bytes(), 60):
         (tmp_path / name).write_bytes(data)
         try:
-            assert Retina(Recording(tmp_path / name), None, 8, "both").survey(1e-3).events
+            assert Retina(Recording(tmp_path / name), None, 8, "both").survey(1e-3).total
         except InputError as error:
             assert name in str(error)
 
@@ -149,7 +149,7 @@ def test_cells_count_their_pixels_events(tmp_path_factory, crop, side, polarity,
         retina = Retina(recording, ",".join(map(str, crop)), side, polarity)
         found, survey = np.concatenate(list(retina.blocks(1e-3))), retina.survey(1e-3)
     assert np.array_equal(found, expected[: survey.steps])
-    assert (survey.events, survey.peak.tolist()) == (expected.sum(), expected.max(0).tolist())
+    assert (survey.total, survey.peak.tolist()) == (expected.sum(), expected.max(0).tolist())
 
 
 @pytest.mark.parametrize("crop", ["0,0,35,1", "1,1,0,5", "-1,0,3,3", "3x3", "34,0,1,1"])
@@ -177,5 +177,5 @@ def test_only_faerys_formats_need_the_extra(tmp_path, monkeypatch):
     paths = [write(tmp_path / name, scatter()) for name in ("a.bin", "a.es")]
     monkeypatch.setitem(sys.modules, "faery", None)
     assert Recording(paths[0]).events
-    with pytest.raises(RunError, match=r"pip install 'ringfire\[events\]'"):
+    with pytest.raises(RunError, match='pip install "faery'):
         Recording(paths[1])

@@ -145,7 +145,7 @@ REFUSED = [
     (b"PK\3\4" + bytes(40), {"name": "a.xlsx"}, "save a spreadsheet as CSV"),
     (CLEAN.encode("utf-16")[:-1], {}, "damaged or cut short"),
     (CLEAN, {"name": "a.npy"}, "not a NumPy file"),
-    (raster().T, {"name": "a.npy"}, r"needs \(steps, 3\); transpose it"),
+    (raster().T, {"name": "a.npy"}, r"needs \(steps, 3\).*; transpose it"),
     (raster() * 0.5, {"name": "a.npy"}, "step 3, column 0 holds 0.5"),
     (np.array([None]), {"name": "a.npy"}, "holds object values"),
     ({"a": raster(), "b": raster()}, {"name": "a.npz"}, "pick one with --select"),
