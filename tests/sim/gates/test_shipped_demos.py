@@ -19,6 +19,8 @@ CASES = [
     if name != "engine"
     for board in boards.DEFAULT
 ]
+# Its first three LEDs go through the current source.
+CASES.append(pytest.param("xor", "upduino-v3", marks=pytest.mark.slow))
 
 
 @pytest.mark.parametrize(("name", "board"), CASES)
