@@ -147,7 +147,7 @@ def command(
 
 def _experiment(name: str, grid: Grid, on: str, board: str | None) -> "tuple[Function, Axes]":
     from ringfire.experiments import check_parameters
-    from ringfire.sweep.experiment_run import ExperimentRun
+    from ringfire.experiments.sweep_point import ExperimentRun
     from ringfire.sweep.settings import plain
 
     values: Axes = {key: [plain(text) for text in texts] for key, texts in grid.items()}

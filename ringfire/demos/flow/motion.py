@@ -16,7 +16,7 @@ from golden.arrays import Ints
 from golden.errors import InputError
 from ringfire.demos._streaming import spike_steps
 from ringfire.files.events import Recording
-from ringfire.files.retina import Retina
+from ringfire.inputs.retina import Retina
 from ringfire.network import Network
 from ringfire.runtime.result import Result
 

@@ -8,7 +8,7 @@ import pytest
 
 import ringfire
 from ringfire.files.events import Recording
-from ringfire.files.retina import Retina
+from ringfire.inputs.retina import Retina
 from ringfire.nir import load
 
 EXACT = [460, 510, 710, 760]

@@ -20,6 +20,6 @@ class ExperimentRun:
         return figures(self.name, on=self.on, board=self.board, **point)  # type: ignore[arg-type]
 
     def journal_keys(self) -> list[str]:
-        """See ``journal.Keyed``."""
+        """See ``ringfire.sweep.journal.Keyed``."""
         key = content_key([self.name, self.on, self.board, engine_of(self.board)])
         return [key, released.experiment_key(self.name, {"on": self.on, "board": self.board})]
