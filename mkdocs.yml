@@ -24,7 +24,6 @@ nav:
       - python.md
       - command-line.md
       - network-files.md
-      - input-files.md
       - models.md
       - sweeps.md
       - reproduce.md
@@ -33,7 +32,6 @@ nav:
       - importing.md
       - training.md
       - memory.md
-      - demos.md
   - Boards and FPGAs:
       - boards.md
       - board-demos.md

@@ -21,7 +21,7 @@ EXTRAS = {
     "sound": {"soundfile": "soundfile>=0.12", "soxr": "soxr>=0.5"},
     "events": {"faery": "faery>=0.7.1"},
     "hdf5": {"h5py": "h5py>=3.11"},
-    "wfdb": {"wfdb": "wfdb>=4.1"},
+    "wfdb": {"wfdb": "wfdb>=4.1.1"},
     "dask": {"distributed": "dask[distributed]>=2024.1"},
 }
 

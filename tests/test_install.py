@@ -55,7 +55,7 @@ class Stranger:
     def install(self, source):
         self.run("python", "-m", "pip", "uninstall", "--yes", "ringfire")
         options = ["--no-compile", "--constraint", CHECKOUT / "constraints.txt"]
-        self.run("python", "-m", "pip", "install", *options, source, "ringfire[sound,events]")
+        self.run("python", "-m", "pip", "install", *options, f"ringfire[sound,events] @ {source}")
         self.installed = self.files()
 
     def files(self):
@@ -80,7 +80,7 @@ def repository(newcomer):
     folder = newcomer.home / "the repository"
     for name in (*SOURCES, "examples"):
         shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__py*"))
-    for name in ("pyproject.toml", "LICENSE", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "_ringfire_names.py", "LICENSE", "README.md", ".gitignore"):
         shutil.copy(CHECKOUT / name, folder)
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "All"]):
@@ -129,6 +129,25 @@ def test_two_builds_at_once_share_the_work_and_the_result(user, tmp_path):
 def test_export(user):
     user.run("python", "-m", "hdl.export", "raf", "--out", "my core.v")
     assert "endmodule" in (user.work / "my core.v").read_text()
+
+
+def test_a_script_called_sim_py_finds_the_installed_packages(user):
+    script = user.home / "sim.py"
+    script.write_text("import ringfire, sim.twin; print(sim.twin.__file__)")
+    assert user.run("python", script).startswith(str(user.venv))
+
+
+def test_the_advice_for_a_missing_extra_installs_it(installed):
+    def finding():
+        checks = json.loads(installed.run("ringfire", "doctor", "--json"))["checks"]
+        return next(check for check in checks if check["name"] == "hdf5")
+
+    installed.run("python", "-m", "pip", "uninstall", "--yes", "h5py")
+    absent = finding()
+    assert absent["status"] == "absent"
+    subprocess.run(absent["detail"], shell=True, env=installed.environment, check=True)
+    installed.installed = installed.files()
+    assert finding()["status"] == "ok"
 
 
 def test_the_virtual_board_equals_the_twin(user, repository):

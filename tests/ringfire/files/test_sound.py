@@ -183,7 +183,7 @@ def test_memory_does_not_grow_with_length(tmp_path):
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch, module):
     path = noise(tmp_path / "a.wav")
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(RunError, match=r"pip install 'ringfire\[sound\]'"):
+    with pytest.raises(RunError, match=r'pip install "soundfile'):
         read_sound(path, 8000)
 
 
