@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -53,7 +53,7 @@ def command(
     for name in plans:
         check_writable(out / f"{name}.png")
 
-    results: dict[str, Any] = {}
+    results: dict[str, dict[str, float | None]] = {}
     failed = []
     try:
         for name, parameters in plans.items():
@@ -63,11 +63,14 @@ def command(
             plots.save(comparison.draw(), out / f"{name}.png")
             clocks = f", {lab.clocks:,} clocks" if lab.clocks else ""
             say(f"{name}: ran on {lab.where or on}{clocks}; drew {out / f'{name}.png'}")
+            for note in lab.notes:
+                say(f"note: {name}: {note}")
+            if unlike := ", ".join(comparison.unlike_published):
+                say(f"note: {name}: these do not come out as published: {unlike}")
             results[name] = comparison.to_dict()
             failed += [f"{name}.{figure}" for figure in comparison.failures]
             if not as_json:
-                verdict = "FAILED" if comparison.failures else "reproduced"
-                print(f"{name}: {verdict}\n{comparison.table()}\n", flush=True)
+                print(f"{name}: {comparison.verdict}\n{comparison.table()}\n", flush=True)
     finally:
         if as_json and results:
             print(json.dumps(results, indent=2))
@@ -75,7 +78,9 @@ def command(
         raise RunError(f"not reproduced: {', '.join(failed)}")
 
 
-def _plans(names: list[str] | None, preset: str, settings: list[str]) -> dict[str, dict[str, Any]]:
+def _plans(
+    names: list[str] | None, preset: str, settings: list[str]
+) -> dict[str, dict[str, object]]:
     """The parameters of each experiment to run, all checked before the first starts."""
     from ringfire import experiments
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from inspect import signature
 from types import ModuleType
-from typing import Any
+from typing import SupportsInt, cast
 
 import numpy as np
 
@@ -42,46 +42,52 @@ def module(name: str) -> ModuleType:
     return import_module(f"{__name__}.{name.replace('-', '_')}")
 
 
-def parameters(name: str) -> dict[str, Any]:
+def parameters(name: str) -> dict[str, float | str]:
     """The parameters of an experiment, with their defaults."""
     _lab, *rest = signature(module(name).measure).parameters.values()
     return {each.name: each.default for each in rest}
 
 
-def check_parameters(name: str, given: Mapping[str, Any]) -> None:
+def check_parameters(name: str, given: Mapping[str, object]) -> None:
     """Refuse a parameter that the experiment lacks, or a value unlike its default."""
     defaults = parameters(name)
     for key, value in given.items():
         if key not in defaults:
             raise InputError(f"{name} has no parameter {key!r}; {suggest(key, defaults)}")
         default = defaults[key]
-        number = (
-            isinstance(value, int | float | np.number)
-            and not isinstance(value, bool)
-            and -1e18 < value < 1e18
-        )
+        number = _number(value)
         if type(default) is int and not (
-            number and value == int(value) and 1 <= value <= MAX_COUNT
+            number is not None and number.is_integer() and 1 <= number <= MAX_COUNT
         ):
             raise InputError(
                 f"{name}: {key} is a whole number from 1 to {MAX_COUNT:,}, not {value!r}"
             )
-        if type(default) is float and not number:
+        if type(default) is float and number is None:
             raise InputError(f"{name}: {key} is a number, such as {default:g}, not {value!r}")
 
 
+def _number(value: object) -> float | None:
+    """``value`` as a float, or None if it is not a number of a sane size."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        return None
+    return float(value) if -1e18 < value < 1e18 else None
+
+
 def figures(
-    name: str, *, on: str = "twin", board: str | None = None, seed: int = 1, **given: Any
+    name: str, *, on: str = "twin", board: str | None = None, seed: int = 1, **given: float | str
 ) -> dict[str, float]:
     """Run an experiment on one back end, and return its figures. A sweep can call this."""
     return dict(measure(name, Lab(on, board, seed), given).figures)
 
 
-def measure(name: str, lab: Lab, given: Mapping[str, Any]) -> Measured:
+def measure(name: str, lab: Lab, given: Mapping[str, object]) -> Measured:
     """The ``Measured`` of an experiment in a ``Lab``, with its figures as plain numbers."""
     check_parameters(name, given)
     whole = {key for key, default in parameters(name).items() if type(default) is int}
-    given = {key: int(value) if key in whole else value for key, value in given.items()}
+    given = {
+        key: int(cast(SupportsInt, value)) if key in whole else value
+        for key, value in given.items()
+    }
     measured: Measured = module(name).measure(lab, **given)
     measured.figures = {
         key: int(value) if float(value).is_integer() else float(value)

@@ -10,9 +10,10 @@ thresholds make a staircase of its sigmoid, and the host applies the output's si
 
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.special import expit, logit
 
 import ringfire
@@ -24,7 +25,7 @@ from golden.training.model import Model, Run
 from ringfire.training.networks import membrane
 
 from .drawing import caption, group, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 
 CLAIMS = [
     Claim("sqrt_one_vector_error", "converges", high=1e-3),
@@ -104,9 +105,14 @@ def trained(iterations: int, seed: int) -> dict[str, Task]:
 
     def temporal(hidden: int) -> list[Layer]:
         ringing = Layer(hidden, output="sigmoid", period=(2.5, 30), damping=(0.03, 0.3))
-        feedback: dict[str, Any] = {"max_feedback_delay": 1, "fixed": ("feedback_delay",)}
         return [
-            replace(ringing, max_delay=8, recurrent=True, **feedback),
+            replace(
+                ringing,
+                max_delay=8,
+                recurrent=True,
+                max_feedback_delay=1,
+                fixed=("feedback_delay",),
+            ),
             Layer(1, output="sigmoid", period=(3, 3), damping=(1, 1), max_delay=12),
         ]
 
@@ -190,7 +196,9 @@ def measure(lab: Lab, iterations: int = 2000, examples: int = 64) -> Measured:
         "words_right": right(words.output, words.target).sum(),
         "spiking_words_right_percent": 100 * spiking_right.mean(),
     }
-    curves: dict[str, Any] = {f"loss/{name}": task.losses for name, task in tasks.items()}
+    curves: Curves = {
+        f"loss/{name}": (np.arange(len(task.losses)), task.losses) for name, task in tasks.items()
+    }
     curves["roots/"] = roots.x[..., chosen].ravel(), spiking_roots.ravel()
     for row, column in enumerate(np.unique(np.arange(4) * (examples - 1) // 3)):
         word = chosen[column]
@@ -203,10 +211,11 @@ def measure(lab: Lab, iterations: int = 2000, examples: int = 64) -> Measured:
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (loss, roots, code) = panels(1, 3)
     for name in group(golden, "loss"):
-        loss.semilogy(np.maximum(golden.curves[name], 1e-8), label=name.removeprefix("loss/"))
+        iterations, losses = golden.curves[name]
+        loss.semilogy(iterations, np.maximum(losses, 1e-8), label=name.removeprefix("loss/"))
     caption(loss, "Training the sigmoid networks", "iteration", "squared error", "lower right")
     overlay(roots, golden, hardware, "roots/", style="o")
     x = np.linspace(0, 1, 200)

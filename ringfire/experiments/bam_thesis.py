@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from string import ascii_lowercase
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +38,7 @@ def overlaps(
     neurons: Sequence[Neuron],
     steps: int = 300,
     cue_steps: int = 100,
-) -> NDArray[Any]:
+) -> NDArray[np.int8]:
     """(layers, cues, trials, steps): 1 where the letter is exactly right, −1 for its inverse."""
     parts, size = [], BANK.get(lab.on.lower(), 1)
     for start in range(0, len(trials), size):

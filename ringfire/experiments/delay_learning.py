@@ -2,17 +2,21 @@
 
 First the paper's pattern of three spikes, and then random patterns of 2 to 8, each by the paper's
 Hebbian rule at its low and its high rates, and by our aligning rule.
+
+It is only partly reproduced. The published final delays do fire the neuron, but the paper's rule
+does not reach them here, nor fire at the published trials.
 """
 
-from typing import Any
-
 import numpy as np
+from matplotlib.figure import Figure
 
+from golden.arrays import Bools, Floats, Ints
 from golden.learning.delays import SILENT, Aligning, DelayRule, Hebbian
 
 from .detectors import Detectors
 from .drawing import caption, group, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
+from .theory import tnli_response
 from .tnli_paper import THRESHOLD_MV
 
 PAPER = Detectors(falls=np.array([[20, 15, 10]]), heights=np.full((1, 3), 60e-12))
@@ -24,14 +28,27 @@ WINDOW = 100
 #: How many other random patterns each trained neuron is shown.
 OTHERS = 10
 
+
+def responses(starts: Floats | Ints) -> Floats:
+    """In closed form, the mV from each of the paper's first inputs, if they begin at ``starts``."""
+    inputs = zip(PAPER.falls[0], starts, strict=False)
+    return np.array([tnli_response(5, 10, fall, 60, int(start)) for fall, start in inputs])
+
+
 CLAIMS = [
-    near("peak_mv_start", 10.13, 0.05),
-    near("peak_mv_published_delays", 15.05, 0.05, "over 15"),
-    near("peak_mv_two_inputs", 14.00, 0.05, "under 15"),
+    near("peak_mv_start", responses((PATTERN + START)[0]).sum(0).max(), 0.01),
+    near(
+        "peak_mv_published_delays",
+        responses((PATTERN + PUBLISHED)[0]).sum(0).max(),
+        0.01,
+        "over 15",
+    ),
+    near("peak_mv_two_inputs", responses(np.array([30, 30])).sum(0).max(), 0.01, "under 15"),
     Claim("first_firing_high_rates", 4, low=1, agree=0, differs=True),
     Claim("first_firing_low_rates", 7, agree=0, differs=True),
     Claim("first_firing_aligning", low=1, agree=0),
-    Claim("peak_mv_aligning", low=20.7, agree=0.05),
+    # Within 0.5% of the most that any delays can give: the sum of the three peaks.
+    Claim("peak_mv_aligning", low=0.995 * responses(np.zeros(3)).max(1).sum(), agree=0.05),
     Claim("learned_percent_untrained"),
     Claim("learned_percent_low_rates", agree=3),
     Claim("learned_percent_high_rates", agree=3),
@@ -55,16 +72,16 @@ def rules(cells: Detectors) -> dict[str, list[DelayRule]]:
 
 
 def paper_pattern(lab: Lab, trials: int) -> Measured:
-    def membrane(delays: Any, pattern: Any = PATTERN) -> Any:
+    def membrane(delays: Floats | Ints, pattern: Ints = PATTERN) -> Floats:
         return PAPER.present(lab, pattern, delays, steps=160).trace("cell")[:, 0] * 1e3
 
     traces = {"before": membrane(START), "published delays": membrane(PUBLISHED)}
     figures = {
         "peak_mv_start": traces["before"].max(),
         "peak_mv_published_delays": traces["published delays"].max(),
-        "peak_mv_two_inputs": membrane([[30, 0, 0]], np.array([[0, 30, SILENT]])).max(),
+        "peak_mv_two_inputs": membrane(np.array([[30, 0, 0]]), np.array([[0, 30, SILENT]])).max(),
     }
-    curves = {}
+    curves: Curves = {}
     for name, rule in rules(PAPER).items():
         history, label = PAPER.train(lab, rule, PATTERN, START, trials), name.replace("_", " ")
         figures[f"first_firing_{name}"] = history.first_firing[0]
@@ -86,10 +103,11 @@ def random_patterns(lab: Lab, count: int, trials: int) -> Measured:
     patterns, *others = np.where(present, rng.integers(WINDOW, size=(1 + OTHERS, *shape)), SILENT)
     start = rng.integers(0, 21, shape).astype(float)
 
-    def by_size(flags: Any) -> tuple[Any, list[float]]:
+    def by_size(flags: Bools) -> tuple[Ints, list[float]]:
         return SIZES[:count], [100 * flags[..., sizes == size].mean() for size in SIZES[:count]]
 
-    figures, curves = {}, {}
+    figures: dict[str, float] = {}
+    curves: Curves = {}
     for done, (name, rule) in enumerate(rules(cells).items()):
         lab.progress(done, 3)
         history = cells.train(lab, rule, patterns, start, trials)
@@ -121,7 +139,7 @@ def measure(lab: Lab, patterns: int = 200, trials: int = 50) -> Measured:
     return Measured(paper.figures | random.figures, paper.curves | random.curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, axes = panels(2, 3)
     captions = {
         "low_rates": ("Hebbian, low rates", "trial", "delay (ms)"),

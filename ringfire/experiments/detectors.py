@@ -6,12 +6,12 @@ then gives the next delays. All the neurons run side by side. Times are in steps
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 import ringfire
-from golden.arrays import Floats, Ints
+from golden.arrays import Bools, Floats, Ints
 from golden.learning.delays import SILENT, DelayRule, Trial, lone_peaks, whole_steps
 
 from .experiment import Lab
@@ -23,11 +23,11 @@ DECAY = 1 - DT / (NEURON["R"] * NEURON["C"])
 
 @dataclass(frozen=True)
 class History:
-    """One row a trial: the delays that it used, each neuron's peak in volts, and who fired."""
+    """One row a trial: its delays, each neuron's peak in volts, and whether it fired."""
 
     delays: Floats
     peaks: Floats
-    fired: Any
+    fired: Bools
 
     @property
     def first_firing(self) -> Ints:
@@ -43,7 +43,7 @@ class Detectors:
     heights: Floats
 
     @classmethod
-    def needing_all(cls, falls: Ints, present: Any) -> Self:
+    def needing_all(cls, falls: Ints, present: Bools) -> Self:
         """Neurons whose threshold lies half the weakest input below the best that all can do."""
         peaks = lone_peaks(RISE, HOLD, falls, DECAY)[1] * DT / NEURON["C"]
         level = peaks.sum(1, where=present) - peaks.min(1, where=present, initial=np.inf) / 2
@@ -58,7 +58,7 @@ class Detectors:
         return lone_peaks(RISE, HOLD, self.falls, DECAY)[0]
 
     def present(
-        self, lab: Lab, patterns: Ints, delays: Any, steps: int = 0, trace: bool = True
+        self, lab: Lab, patterns: Ints, delays: Floats | Ints, steps: int = 0, trace: bool = True
     ) -> ringfire.Result:
         """Give each neuron its pattern, and run until every response has ended, or ``steps``."""
         used, delays = self.heights > 0, whole_steps(delays)
@@ -66,16 +66,20 @@ class Detectors:
         net = ringfire.Network(dt=DT)
         net.add("input", "input", len(owner))
         net.add("cell", "tnli", len(used), **NEURON, refractory=5e-3, reset="none")
-        shape = {"rise": RISE * DT, "hold": HOLD * DT, "fall": self.falls[used] * DT}
+        shape: dict[str, float | Floats] = {
+            "rise": RISE * DT,
+            "hold": HOLD * DT,
+            "fall": self.falls[used] * DT,
+        }
         pairs = np.arange(len(owner)), owner
         net.connect("input", "cell", self.heights[used], delays[used] * DT, shape, pairs=pairs)
-        (speaking,) = (patterns[used] != SILENT).nonzero()
-        inputs = {"input": ringfire.Spikes(patterns[used][speaking] * DT, speaking)}
+        (spiking,) = (patterns[used] != SILENT).nonzero()
+        inputs = {"input": ringfire.Spikes(patterns[used][spiking] * DT, spiking)}
         steps = max(steps, int((patterns + delays + self.lengths)[used].max()) + 1)
         return lab.run(net, steps=steps, inputs=inputs, trace=["cell"] if trace else [])
 
-    def fire(self, lab: Lab, patterns: Ints, delays: Floats) -> Any:
-        """Which neurons answer."""
+    def fire(self, lab: Lab, patterns: Ints, delays: Floats) -> Bools:
+        """Whether each neuron fires for its pattern."""
         return self.present(lab, patterns, delays, trace=False).counts("cell") > 0
 
     def train(

@@ -6,6 +6,8 @@ An experiment is a module with:
     Runs it on one back end. Every parameter has a default.
 ``CLAIMS``
     What its figures should be.
+``claims(parameters) -> Iterable[Claim]`` (optional)
+    More of those, whose ranges depend on the parameters, such as on the length of a run.
 ``draw(golden, hardware) -> Figure``
     Overlays two results of ``measure``.
 ``tables(golden, hardware) -> str`` (optional)
@@ -16,17 +18,32 @@ An experiment is a module with:
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import ringfire
 
 if TYPE_CHECKING:
-    from golden.network import Network
+    from golden.network import Quantity
+
+#: Named curves to draw, each an (x, y).
+Curves = dict[str, tuple[ArrayLike, ArrayLike]]
+
+
+class RunOptions(TypedDict, total=False):
+    """The arguments of ``ringfire.run`` that an experiment may set."""
+
+    steps: int
+    inputs: Mapping[str, object]
+    seed: int
+    trials: int
+    trace: str | Sequence[str]
+    record: str | Sequence[str]
 
 
 @dataclass
@@ -43,6 +60,8 @@ class Lab:
     where: str = ""
     clocks: int = 0
     saturated: bool = False
+    #: The notes of its runs, without repeats.
+    notes: list[str] = field(default_factory=list)
     _seeds_drawn: int = field(default=0, init=False)
 
     @property
@@ -55,21 +74,26 @@ class Lab:
         self._seeds_drawn += 1
         return int(np.random.default_rng([self.seed, self._seeds_drawn]).integers(2**63))
 
-    def run(self, network: Network, duration: Any = None, **options: Any) -> ringfire.Result:
-        """``ringfire.run``, here."""
-        options = {"on": self.on, "board": self.board, "seed": self.seed} | options
-        return self.note(ringfire.run(network, duration, **options))
+    def run(
+        self,
+        network: ringfire.Network,
+        duration: Quantity | None = None,
+        **options: Unpack[RunOptions],
+    ) -> ringfire.Result:
+        """``ringfire.run`` on this lab's back end, by default with its seed."""
+        options.setdefault("seed", self.seed)
+        return self.note(ringfire.run(network, duration, on=self.on, board=self.board, **options))
 
-    def session(self, network: Network, **options: Any) -> ringfire.Session:
-        """A ``ringfire.Session``, here. Pass its results to ``note``."""
-        options = {"on": self.on, "board": self.board, "seed": self.seed} | options
-        return ringfire.Session(network, **options)
+    def session(self, network: ringfire.Network) -> ringfire.Session:
+        """A ``ringfire.Session`` on this lab's back end. Pass its results to ``note``."""
+        return ringfire.Session(network, on=self.on, board=self.board, seed=self.seed)
 
     def note(self, result: ringfire.Result) -> ringfire.Result:
-        """Add a run to the account."""
+        """Add a run's clocks, saturation and notes to the lab's, and return it."""
         self.where = result.where
         self.clocks += 0 if result.clocks is None else int(result.clocks.sum())
         self.saturated |= result.saturated
+        self.notes += [note for note in result.notes if note not in self.notes]
         return result
 
 
@@ -78,7 +102,9 @@ class Measured:
     """The figures that are reported, and whatever ``draw`` needs."""
 
     figures: dict[str, float]
-    curves: dict[str, Any] = field(default_factory=dict)
+    curves: Curves = field(default_factory=dict)
+    #: Values to mark on the plots, such as a target.
+    marks: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -93,7 +119,8 @@ class Claim:
     low: float | None = None
     high: float | None = None
     agree: float | None = None
-    #: Whether even golden is known not to give the published value. The docs say why.
+    #: Whether even golden is known not to give the published value. The docs say why, and the
+    #: experiment is at best partly reproduced.
     differs: bool = False
     #: Whether it has a row even when it holds.
     listed: bool = True

@@ -1,14 +1,15 @@
 """The elementary models: firing rate against current, and Rall's order-selective dendrite."""
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import ringfire
+from golden.arrays import Floats
 
 from .drawing import caption, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 
 R, C, THRESHOLD = 100e6, 200e-12, 15e-3
 RHEOBASE = THRESHOLD / R
@@ -26,7 +27,7 @@ CLAIMS = [
 ]
 
 
-def closed_forms(current: Any) -> dict[str, Any]:
+def closed_forms(current: Floats) -> dict[str, Floats]:
     """The rates, in Hz, of the integrate-and-fire neuron and of the leaky one."""
     with np.errstate(divide="ignore"):
         leaky = -1 / (R * C * np.log1p(-np.minimum(RHEOBASE / current, 1)))
@@ -38,7 +39,8 @@ def measure(lab: Lab, seconds: float = 0.6) -> Measured:
     net.add("if", "if", len(CURRENTS), C=C, threshold=THRESHOLD, bias=CURRENTS)
     net.add("lif", "lif", len(CURRENTS), R=R, C=C, threshold=THRESHOLD, bias=CURRENTS)
     result = lab.run(net, seconds)
-    figures, curves = {}, {}
+    figures: dict[str, float] = {}
+    curves: Curves = {}
     for name, expected in closed_forms(CURRENTS).items():
         # Each starts from its reset, so the last spike ends a whole number of intervals.
         last = (result.raster(name) * result.times[:, None]).max(axis=0, initial=net.dt)
@@ -67,7 +69,7 @@ def measure(lab: Lab, seconds: float = 0.6) -> Measured:
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (rates, dendrite) = panels(1, 2)
     current = np.linspace(1e-12, CURRENTS[-1], 500)
     for name, rate in closed_forms(current).items():

@@ -8,11 +8,12 @@ layer is TASK_first.
 from collections.abc import Iterator
 from itertools import product
 from string import ascii_lowercase
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
+from golden.arrays import Bools
 from hdl.tables import aligned
 from ringfire.memory import Memory, Neuron, letters
 from ringfire.memory.neuron import MODELS
@@ -58,7 +59,7 @@ QUICK = {"trials": 10}
 ON_ENGINE = {"trials": 2}
 
 
-def percentages(name: str, recalled: Any) -> dict[str, float]:
+def percentages(name: str, recalled: Bools) -> dict[str, float]:
     """From (noise levels, trials): each cell, and the ends of its 95% Wilson interval."""
     figures = {}
     for noise, row in zip(FLIPS, recalled, strict=True):
@@ -85,7 +86,7 @@ def measure(lab: Lab, trials: int = 100) -> Measured:
     measured = inversion(lab)
     figures, curves = measured.figures, measured.curves
     work = [(task, load) for task, loads in LOADS.items() for load in loads]
-    by_time: dict[str, list[Any]] = {layer: [] for layer in TITLES}
+    by_time: dict[str, list[Bools]] = {layer: [] for layer in TITLES}
     for done, (task, load) in enumerate(work):
         lab.progress(done, len(work))
         sets = [trial(task, load, [*FLIPS.values()], [lab.seed, load, n]) for n in range(trials)]
@@ -138,16 +139,16 @@ def tables(golden: Measured, hardware: Measured) -> str:
     return "\n\n".join(parts)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (spiking, plain, time, inverted) = panels(2, 2)
     for panel, model, title in (spiking, "cif", "CIF"), (plain, "plain", "No spikes"):
         overlay(panel, golden, hardware, *group(golden, model), style="o-")
         for number, (task, loads) in enumerate(LOADS.items()):
-            ends = [
+            low, high = [
                 [hardware.figures[f"{task}_{model}_{load}_noise18_{end}"] for load in loads]
                 for end in ("low", "high")
             ]
-            panel.vlines(loads, *ends, color=f"C{number}", linewidth=0.8)
+            panel.vlines(loads, low, high, color=f"C{number}", linewidth=0.8)
             panel.plot(np.add(loads, 0.25), RECALL[f"{task}_{model}"][3::4], f"C{number}*")
         panel.set(ylim=(-4, 104), xticks=LOADS["hetero"])
         caption(panel, f"{title}, 18% noise (stars: published)", "patterns", "recalled (%)")

@@ -4,12 +4,15 @@ It is a sweep. Each point runs all twelve resistances, side by side. A cell of t
 LAYER_NEURON_RESISTANCE_DELTA_RHEOBASE, such as ndram_cif_high_0.1_small.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
 from math import ceil
-from typing import Any
+from statistics import fmean
+from typing import cast
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from golden.errors import InputError, RunError
 from hdl.tables import aligned
@@ -19,7 +22,7 @@ from ringfire.sweep import sweep
 
 from .bam_thesis import PARAMETERS, overlaps, trial
 from .drawing import caption, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 
 RESISTANCES = {"high": (50, 100, 150, 200), "medium": (1, 5, 11, 15), "low": (0.01, 0.05, 0.1, 0.5)}
 ALL_RESISTANCES = sorted(r for group in RESISTANCES.values() for r in group)
@@ -47,7 +50,8 @@ CLAIMS = [
     Claim("ndram_long_minus_short_step", "rises with δ", low=20),
     Claim("ndram_small_minus_large", "falls with rheobase", low=0),
     Claim("ndram_cif_minus_lif", "CIF ahead", low=0),
-    Claim("mean_distance_from_published", agree=1),
+    # Whole groups of cells differ from the thesis's, and not by chance. docs/memory.md lists them.
+    Claim("mean_distance_from_published", 0, agree=1, differs=True),
     near("saturated_points", 0),
 ]
 QUICK = {"trials": 1}
@@ -56,17 +60,38 @@ FULL = {"trials": 100, "grid": "full"}
 
 
 def point(
-    on: str, board: str | None, trials: int, *, rule: str, flips: int, seed: int, **neuron: Any
+    on: str,
+    board: str | None,
+    trials: int,
+    *,
+    rule: str,
+    flips: int,
+    seed: int,
+    model: str,
+    delta: float,
+    rheobase: float,
+    critical: float,
 ) -> dict[str, float]:
     """The percentage of two-letter memories that recall, for each layer and resistance."""
     lab, cases = Lab(on, board, seed), list(product(ALL_RESISTANCES, range(trials)))
-    letters_seed = [seed, round(10 * neuron["rheobase"])]
+    letters_seed = [seed, round(10 * rheobase)]
     sets = [trial(rule, 2, [flips], [*letters_seed, n]) for n in range(len(cases))]
-    if neuron["model"] != "lif":
+    substeps = 1
+    if model != "lif":
         # At R = 200 a step's input is up to 20,000 thresholds: too much for the polynomial.
-        parts = 16 + 4 * neuron["rheobase"] if rule == "hopfield" else 2
-        neuron["least_substeps"] = ceil(parts * neuron["delta"])
-    neurons = [Neuron(resistance=resistance, **neuron) for resistance, _ in cases]
+        parts = 16 + 4 * rheobase if rule == "hopfield" else 2
+        substeps = ceil(parts * delta)
+    neurons = [
+        Neuron(
+            model,
+            resistance=resistance,
+            delta=delta,
+            rheobase=rheobase,
+            critical=critical,
+            least_substeps=substeps,
+        )
+        for resistance, _ in cases
+    ]
     recalled = (overlaps(lab, sets, neurons, steps=150, cue_steps=50) == 1).any(axis=-1)
     shares = recalled.reshape(-1, len(ALL_RESISTANCES), trials).mean(axis=-1)
     return {"saturated": int(lab.saturated)} | {
@@ -98,28 +123,26 @@ def measure(lab: Lab, trials: int = 2, grid: str = "tables", scheduler: str = ""
     )
     if errors := [row["error"] for row in rows if row["error"]]:
         raise RunError(f"{len(errors)} of {len(rows)} points failed; the first: {errors[0]}")
-    return summarise(rows)
+    return summarise(cast(Sequence[Mapping[str, float]], rows))
 
 
-def summarise(rows: list[dict[str, Any]]) -> Measured:
+def summarise(rows: Sequence[Mapping[str, float]]) -> Measured:
     """Average the sweep's rows into the thesis's cells."""
-    tabled = {
+    tabled: dict[tuple[object, ...], Mapping[str, float]] = {
         (row["rule"], row["model"], row["delta"], row["rheobase"]): row
         for row in rows
         if row["critical"] == row["flips"] == 0
     }
     figures: dict[str, float] = {}
-    curves: dict[str, Any] = {}
+    curves: Curves = {}
     for (layer, (rule, name)), model in product(LAYERS.items(), MODELS):
         for (level, resistances), delta, (size, rheobases) in product(
             RESISTANCES.items(), DELTAS, RHEOBASES.items()
         ):
-            figures[f"{layer}_{model}_{level}_{delta}_{size}"] = np.mean(
-                [
-                    tabled[rule, model, delta, a][f"{name}_r{r}"]
-                    for a in rheobases
-                    for r in resistances
-                ]
+            figures[f"{layer}_{model}_{level}_{delta}_{size}"] = fmean(
+                tabled[rule, model, delta, a][f"{name}_r{r}"]
+                for a in rheobases
+                for r in resistances
             )
     ours = np.array([[figures[f"{column}_{row}"] for column in COLUMNS] for row in PARAMETERS])
     published = np.array(list(PARAMETERS.values()))
@@ -161,7 +184,7 @@ def tables(golden: Measured, hardware: Measured) -> str:
     return "\n\n".join(parts)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (resistance, delta, cells) = panels(1, 3)
     for panel, name, x in (resistance, "resistance", "R"), (delta, "delta", "δ"):
         overlay(panel, golden, hardware, *(f"{name}/{layer}" for layer in LAYERS), style="o-")

@@ -3,14 +3,13 @@
 The paper's figure of the two responses is lost, so their times are our choice.
 """
 
-from typing import Any
-
 import numpy as np
+from matplotlib.figure import Figure
 
 import ringfire
 
 from .drawing import caption, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 from .tnli_paper import NEURON, THRESHOLD_MV
 
 LONG = {"rise": 20e-3, "hold": 20e-3, "fall": 200e-3}
@@ -63,7 +62,7 @@ def measure(lab: Lab, weight_pa: float = 85.0, delay_ms: float = 10.0) -> Measur
         "narrow_width_ms": np.ptp(GAPS_MS[narrow > 0]) if narrow.any() else 0,
     }
     times = result.times[:300] * 1e3
-    curves = {
+    curves: Curves = {
         "forward, 50 ms apart": (times, result.trace(forward)[:300] * 1e3),
         "reverse": (times, result.trace(reverse)[:300] * 1e3),
         "burst": (burst, np.full(len(burst), 27)),
@@ -73,7 +72,7 @@ def measure(lab: Lab, weight_pa: float = 85.0, delay_ms: float = 10.0) -> Measur
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (membrane, tuning) = panels(1, 2)
     overlay(membrane, golden, hardware, "forward, 50 ms apart", "reverse")
     overlay(membrane, golden, hardware, "burst", style="o", color="C0")

@@ -4,16 +4,16 @@ The thesis argues the reduction and gives no numbers, so the fit is ours. A RAF 
 ringing after a weak pulse, and FHN is given the same eigenvalues. HH runs in floating point only.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy.optimize import curve_fit
+from matplotlib.figure import Figure
+from scipy.optimize import approx_fprime, curve_fit
 
 import ringfire
-from golden.hodgkin_huxley import pulse_response
+from golden.arrays import Floats
+from golden.hodgkin_huxley import REST, derivative, pulse_response
 
 from .drawing import caption, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 
 DT_MS = 0.025
 TIMES_MS = np.arange(2000) * DT_MS
@@ -26,9 +26,12 @@ FHN_MV, FHN_A, FHN_GAMMA = 100.0, 0.07, 0.03
 RAF_THRESHOLD_MV = 6.5
 #: The ringing is fitted from here on, when HH's fast mode has died.
 SETTLED = TIMES_MS >= 3
+#: HH's equations, linearised at rest, ring at the imaginary part of their complex eigenvalues.
+LINEAR_HZ = 1e3 * np.linalg.eigvals(approx_fprime(REST, derivative)).imag.max() / (2 * np.pi)
 
 CLAIMS = [
-    near("hh_ringing_hz", 61, 3, "rings"),
+    # The weak pulse moves HH by about 1 mV, so it is not quite linear.
+    near("hh_ringing_hz", LINEAR_HZ, 0.02 * LINEAR_HZ, "rings"),
     near("fhn_over_hh_frequency", 1, 0.05, "alike"),
     near("raf_over_hh_frequency", 1, 0.05, "alike"),
     *(
@@ -41,10 +44,10 @@ CLAIMS = [
 ]
 
 
-def ringing(mv: Any) -> tuple[float, float]:
+def ringing(mv: Floats) -> tuple[float, float]:
     """The decay σ and angular frequency ω, per ms, of the damped cosine that fits a trace best."""
 
-    def wave(t: Any, decay: float, omega: float, size: float, phase: float) -> Any:
+    def wave(t: Floats, decay: float, omega: float, size: float, phase: float) -> Floats:
         return size * np.exp(-decay * t) * np.cos(omega * t - phase)
 
     decay, omega, *_ = curve_fit(wave, TIMES_MS[SETTLED], mv[SETTLED], (0.1, 0.3, 1, 0))[0]
@@ -81,7 +84,7 @@ def measure(lab: Lab) -> Measured:
         "fitted_damping": raf["damping"],
         "spikes_from_weak_pulses": sum(counts[:2].sum() for counts in spikes.values()),
     }
-    curves = {}
+    curves: Curves = {}
     for name, traces in mv.items():
         if name != "hh":
             figures[f"{name}_over_hh_frequency"] = ringing(traces[:, 0])[1] / omega
@@ -92,7 +95,7 @@ def measure(lab: Lab) -> Measured:
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, axes = panels(1, 3)
     for panel, (name, (current, width)) in zip(axes, PULSES.items(), strict=True):
         panel.plot(*golden.curves[f"{name}/HH"], "k", linewidth=1, label="HH (float only)")

@@ -1,26 +1,36 @@
 """RAF thesis, chapter 3: a resonator rings, rebounds from inhibition and prefers one rhythm."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import ringfire
 
 from .drawing import caption, group, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
+from .theory import raf_rebound, raf_response
 
 #: The steps between the kicks of each train: 0.25 Hz to 3.3 Hz.
 PERIODS = np.unique(np.round(100 / np.arange(0.25, 3.31, 0.05)).astype(int))
 TRAIN_THRESHOLD = 1.7
+#: A peak that falls between two steps is missed by at most 1 − cos(π/100) of its height.
+WITHIN = 0.0005
+
+
+def train_peak(period: int) -> float:
+    """The closed form's highest v in 10 s of kicks that come ``period`` steps apart."""
+    steps = np.arange(999)
+    return raf_response(steps / 100, 0.1, steps[::period] / 100).max()
+
 
 CLAIMS = [
-    near("rebound", 0.729, 0.005, "rebounds"),
-    near("integrator_rebound", 0.002, 0.002, "none"),
+    near("rebound", raf_rebound(0.1), WITHIN, "rebounds"),
+    near("integrator_rebound", raf_rebound(0.9), WITHIN, "none"),
     Claim("swing_after_excitatory_pair", "smaller", high=0.5, agree=0.001),
     Claim("swing_after_inhibitory_pair", "larger", low=1.5, agree=0.001),
-    near("peak_at_1hz", 2.13, 0.01, "fires"),
-    near("peak_at_half_hz", 1.39, 0.01, "silent"),
-    near("peak_at_2hz", 1.00, 0.01),
+    near("peak_at_1hz", train_peak(100), WITHIN, "fires"),
+    near("peak_at_half_hz", train_peak(200), WITHIN, "silent"),
+    near("peak_at_2hz", train_peak(50), WITHIN),
     near("best_frequency_hz", 1, 0.05, 1),
     near("spikes_off_resonance", 0, published=0),
     Claim("spikes_at_resonance", "a train", low=1, agree=0),
@@ -29,7 +39,7 @@ CLAIMS = [
 
 def measure(lab: Lab, damping: float = 0.1, integrator_damping: float = 0.9) -> Measured:
     # The (excitatory, inhibitory) kick times of each case, in seconds.
-    cases: dict[str, tuple[Any, Any]] = {
+    cases: dict[str, tuple[ArrayLike, ArrayLike]] = {
         "kick": ([0], []),
         "inhibitory kick": ([], [0]),
         "second kick excitatory": ([0, 0.5], []),
@@ -65,7 +75,8 @@ def measure(lab: Lab, damping: float = 0.1, integrator_damping: float = 0.9) -> 
         "spikes_off_resonance": spikes["200"] + spikes["50"],
         "spikes_at_resonance": spikes["100"],
     }
-    t, curves = result.times, {}
+    t = result.times
+    curves: Curves = {}
     for name, v in ("resonator", ring), ("integrator", leak):
         curves[f"kick/{name}"] = t[:400], v["kick"][:400]
         curves[f"rebound/{name}"] = t[:400], v["inhibitory kick"][:400]
@@ -77,7 +88,7 @@ def measure(lab: Lab, damping: float = 0.1, integrator_damping: float = 0.9) -> 
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, axes = panels(2, 3)
     captions = {
         "kick": ("One kick", "time (s)", "v"),

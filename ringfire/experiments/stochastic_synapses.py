@@ -4,15 +4,17 @@ The trains and the probabilities are our choice. The last panel is the reward an
 that the paper proposes, with the host in the loop.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import ringfire
+from golden.arrays import Floats
 from golden.learning.reinforcement import RateCritic, RewardPenalty
 
 from .drawing import caption, group, level, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 from .tnli_paper import intervals, mean_and_cv, random_cv
 
 #: (α0, α1): from a perfect synapse, to one that fails, to one that also releases by itself.
@@ -32,7 +34,7 @@ CLAIMS = [
 QUICK = {"learning_seconds": 4.0}
 
 
-def synapses(tables: Any, trains: int) -> ringfire.Network:
+def synapses(tables: Sequence[tuple[float, float]], trains: int) -> ringfire.Network:
     """For each input train, a population with a 1-pRAM for each (α0, α1)."""
     net = ringfire.Network(dt="1 ms")
     net.add("train", "input", trains)
@@ -42,7 +44,7 @@ def synapses(tables: Any, trains: int) -> ringfire.Network:
     return net
 
 
-def learn_rate(lab: Lab, target_hz: float, seconds: float) -> tuple[Any, Any]:
+def learn_rate(lab: Lab, target_hz: float, seconds: float) -> tuple[Floats, Floats]:
     """Drive a synapse with 400 Hz in to ``target_hz`` out. Returns α1 and the output by block."""
     rule, critic = RewardPenalty(), RateCritic(target_hz / 1000)
     blocks = max(2, round(seconds * 1000 / BLOCK))
@@ -75,7 +77,8 @@ def measure(
     }
     inputs = {"train": np.stack(list(trains.values()), axis=1)}
     result = lab.run(synapses(SYNAPSES, len(trains)), steps=len(step), inputs=inputs)
-    curves, cv, off = {}, {}, {}
+    curves: Curves = {}
+    cv, off = {}, {}
     for number, name in enumerate(trains):
         outputs = result.raster(f"after{number}").T
         mean, cv[name] = np.transpose([mean_and_cv(intervals(each)) for each in outputs])
@@ -99,16 +102,16 @@ def measure(
         "poisson_off_curve": off["Poisson"].mean(),
         "learned_rate_error_hz": rates[len(rates) // 2 :].mean() - target_hz,
     }
-    return Measured(figures, {**curves, "target": target_hz})
+    return Measured(figures, curves, {"target": target_hz})
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (variability, learning) = panels(1, 2)
     mean = np.linspace(1, 45, 200)
     variability.plot(mean, random_cv(mean, 1), "k", linewidth=0.6, label="random train")
     overlay(variability, golden, hardware, *group(golden, "cv"), style="o-")
     caption(variability, "Through ever noisier 1-pRAMs", "mean interval (ms)", "$C_V$")
     overlay(learning, golden, hardware, *group(golden, "learning"))
-    level(learning, golden.curves["target"])
+    level(learning, golden.marks["target"])
     caption(learning, "Reward and penalty learning", "time (s)", "rate (Hz)")
     return drawing

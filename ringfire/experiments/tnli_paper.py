@@ -1,15 +1,23 @@
 """What the TNLI paper's experiments share: its neuron, and the noisy input of its §6 and §7."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ringfire
+from golden.arrays import Bools, Counts, Floats, Ints
 
 from .experiment import Lab
 
-NEURON: dict[str, Any] = {"R": 166e6, "C": 60e-12, "threshold": 15e-3}
+
+class _Neuron(TypedDict):
+    R: float
+    C: float
+    threshold: float
+
+
+NEURON: _Neuron = {"R": 166e6, "C": 60e-12, "threshold": 15e-3}
 THRESHOLD_MV = NEURON["threshold"] * 1e3
 EXCITATORY = 100
 #: The charge of one noisy response: 5 pA for half the rise, the hold and half the fall.
@@ -35,7 +43,7 @@ def probability(current_pa: float, inhibitory: int) -> float:
 
 def listen(
     lab: Lab, net: ringfire.Network, seconds: float, piece: float, trace: bool = False
-) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+) -> tuple[Bools, Floats]:
     """The cell's settled spikes, and its mV if traced, each (trials, steps).
 
     The time is cut into trials of about ``piece`` seconds, which golden and the twin run at once.
@@ -46,23 +54,23 @@ def listen(
     trials = max(1, round(seconds / piece))
     steps = SETTLING + max(1, round(1000 * seconds / trials))
     traced = ["cell"] if trace else []
-    options = {"trials": trials, "record": "cell", "trace": traced, "seed": lab.next_seed()}
-    result = lab.run(net, steps=steps, **options)
+    seed = lab.next_seed()
+    result = lab.run(net, steps=steps, trials=trials, record="cell", trace=traced, seed=seed)
     spikes = result.raster("cell").reshape(trials, steps)
     volts = result.trace("cell").reshape(trials, steps) if trace else np.empty((trials, 0))
     return spikes[:, SETTLING:], volts[:, SETTLING:] * 1e3
 
 
-def intervals(trains: NDArray[Any]) -> NDArray[np.int64]:
+def intervals(trains: Counts) -> Ints:
     """The steps between the spikes of a train, or of each row of trains."""
     return np.concatenate([np.diff(np.flatnonzero(train)) for train in np.atleast_2d(trains)])
 
 
-def mean_and_cv(gaps: NDArray[Any]) -> tuple[float, float]:
+def mean_and_cv(gaps: NDArray[np.integer | np.floating]) -> tuple[float, float]:
     """The mean interval and its coefficient of variation, C_V. NaN if there are under two."""
     return (gaps.mean(), gaps.std() / gaps.mean()) if len(gaps) > 1 else (np.nan, np.nan)
 
 
-def random_cv(mean_interval: Any, refractory: float) -> Any:
+def random_cv(mean_interval: Floats, refractory: float) -> Floats:
     """The C_V of a random train in discrete time."""
     return np.sqrt((mean_interval - refractory) / mean_interval)

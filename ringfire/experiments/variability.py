@@ -1,11 +1,10 @@
 """TNLI paper, §6: with 80% inhibition, a fast-firing TNLI is nearly as irregular as Poisson."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.figure import Figure
 
 from .drawing import caption, group, overlay, panels
-from .experiment import Claim, Lab, Measured, near
+from .experiment import Claim, Curves, Lab, Measured, near
 from .tnli_paper import intervals, listen, mean_and_cv, noisy_neuron, random_cv
 
 #: For each number of inhibitory inputs: the pRAMs' probability that gives a mean interval of 15 ms
@@ -32,7 +31,7 @@ def measure(
     lab: Lab, seconds: float = 10.0, seconds_80: float = 60.0, curve_seconds: float = 3.0
 ) -> Measured:
     figures: dict[str, float] = {}
-    curves: dict[str, Any] = {}
+    curves: Curves = {}
     for done, (inhibitory, (p, others)) in enumerate(LEVELS.items()):
         lab.progress(done, len(LEVELS))
         duration = seconds_80 if inhibitory == 80 else seconds
@@ -43,7 +42,8 @@ def measure(
         for other in others:
             net = noisy_neuron(other, inhibitory, "full")
             points.append(mean_and_cv(intervals(listen(lab, net, curve_seconds, piece=1.5)[0])))
-        curves[f"cv/{inhibitory} inhibitory"] = np.transpose(sorted(points))
+        means, cvs = np.transpose(sorted(points))
+        curves[f"cv/{inhibitory} inhibitory"] = means, cvs
         share = np.bincount(gaps // 2, minlength=40)[:40] / max(1, len(gaps))
         curves[f"histogram/{inhibitory} inhibitory"] = np.arange(40) * 2 + 0.5, share
         if inhibitory == 80:
@@ -55,7 +55,7 @@ def measure(
     return Measured(figures, curves)
 
 
-def draw(golden: Measured, hardware: Measured) -> Any:
+def draw(golden: Measured, hardware: Measured) -> Figure:
     drawing, (variability, histogram) = panels(1, 2)
     mean = np.linspace(2, 40, 200)
     variability.plot(mean, random_cv(mean, 2), "k", linewidth=0.6, label="random train")

@@ -11,6 +11,7 @@ def test_json_and_a_figure_for_each(cli, tmp_path):
     assert ran.status == 0 and "ran on twin" in ran.err
     assert list(results) == ["motion", "firing-rate"]
     assert results["motion"]["reverse_spikes"] == 0 and results["motion"]["passed"] == 1
+    assert results["motion"]["partly_reproduced"] == 0
     assert results["motion"]["golden_burst_spikes_50ms"] == 6
     for name in results:
         assert (tmp_path / "new folder" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -21,6 +22,16 @@ def test_a_failure_is_shown_and_gives_status_1(cli):
     row = next(line for line in ran.out.splitlines() if line.startswith("reverse_spikes"))
     assert ran.status == 1 and row.endswith("FAIL")
     assert "motion.reverse_spikes" in ran.err
+
+
+def test_what_is_partly_reproduced_says_so(cli, monkeypatch):
+    monkeypatch.setattr("ringfire.plots.save", lambda *_: None)  # most of the time
+    arguments = "reproduce", "delay-learning", "--on=golden", "--set=patterns=7", "--set=trials=6"
+    ran = cli(*arguments)
+    assert ran.status == 0 and ran.out.startswith("delay-learning: partly reproduced\n")
+    assert "as published: first_firing_high_rates, first_firing_low_rates" in ran.err
+    found = json.loads(cli(*arguments, "--json").out)["delay-learning"]
+    assert (found["passed"], found["partly_reproduced"]) == (1, 1)
 
 
 def test_a_figure_that_has_no_value_is_null(cli):

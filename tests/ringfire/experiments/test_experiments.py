@@ -28,7 +28,7 @@ TINY = {
     "delay-learning": {"patterns": 7, "trials": 2},
     "stochastic-synapses": {"seconds": 0.5, "learning_seconds": 0.2},
     "variability": {"seconds": 0.05, "seconds_80": 0.3, "curve_seconds": 0.02},
-    "gain": {"seconds": 0.02, "curve_seconds": 0.01},
+    "gain": {"seconds": 0.02, "curve_seconds": 0.01, "repeats": 1},
     "firing-rate": {"seconds": 0.1},
 }
 
@@ -37,6 +37,8 @@ TINY = {
 def test_it_is_reproduced_on_the_twin(name):
     comparison = compare(name, Lab("twin"), getattr(experiments.module(name), "QUICK", {}))
     assert not comparison.failures, comparison.table()
+    assert comparison.verdict == "partly " * (name == "delay-learning") + "reproduced"
+    assert not comparison.lab.notes
     for figure, (least, most) in PROMISED.get(name, {}).items():
         assert least <= comparison.to_dict()[figure] <= most
     assert all(panel.lines for panel in comparison.draw().axes)
@@ -89,6 +91,7 @@ def test_our_rule_learns_200_random_patterns():
     assert figures["fire_with_an_input_missing"] == 0
 
 
+@pytest.mark.slow
 def test_memory_tables_on_a_few_trials():
     comparison = compare("memory", Lab("twin"), {"trials": 2})
     figures = comparison.to_dict()
@@ -158,5 +161,5 @@ def test_the_sweep_s_rows_land_in_the_right_cells(monkeypatch):
     comparison = compare("memory-parameters", Lab("golden"), {})
     assert comparison.hardware.figures["mean_distance_from_published"] == pytest.approx(0)
     assert comparison.hardware.figures["ndrbam_lif_high_0.001_small"] == pytest.approx(88.1)
-    assert not comparison.failures
+    assert comparison.verdict == "partly reproduced"
     assert "Table 6" in comparison.table() and comparison.draw().axes
