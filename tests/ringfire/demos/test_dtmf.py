@@ -195,25 +195,30 @@ def test_a_few_rooms_echoes_and_bounces():
 def test_many_rooms_echoes_and_bounces():
     """The tables in docs/demos.md. The thresholds were chosen on other seeds than this."""
     rooms = [(rt60, db) for rt60 in (0.2, 0.5, 1.0) for db in (10, 0, -10)]
-    least = {
-        **{(in_room, *room, 1): 45 for room in rooms},
-        **{(in_room, *room, 4): {10: 47, 0: 30, -10: 0}[room[1]] for room in rooms},
-        (in_room, 2.0, 0, 1): 0,
-        (with_echo, 12, 100): 48,
-        (with_echo, 6, 100): 45,
-        (with_echo, 12, 300): 35,
-        (with_echo, 6, 300): 30,
-        (with_echo, 3, 300): 0,
-        (bouncing, 5): 48,
-        (bouncing, 10): 48,
-        (bouncing, 20): 45,
-        (bouncing, 30): 0,
-        (unequal, 6): 49,
-        (unequal, 20): 45,
+    documented = {
+        (in_room, *room, length): right
+        for length, row in {
+            1: (50, 49, 50, 50, 49, 50, 50, 50, 46),
+            4: (50, 50, 48, 50, 47, 45, 50, 39, 28),
+        }.items()
+        for room, right in zip(rooms, row, strict=True)
+    } | {
+        (in_room, 2.0, 0, 1): 48,
+        (with_echo, 12, 100): 50,
+        (with_echo, 6, 100): 41,
+        (with_echo, 12, 300): 48,
+        (with_echo, 6, 300): 44,
+        (with_echo, 3, 300): 26,
+        (bouncing, 5): 50,
+        (bouncing, 10): 50,
+        (bouncing, 20): 49,
+        (bouncing, 30): 44,
+        (unequal, 6): 50,
+        (unequal, 20): 50,
     }
-    right = score(list(least), 50, seed=2)
+    right = score(list(documented), 50, seed=2)
     print(*(f"{kind[0].__name__}{kind[1:]}: {n} of 50" for kind, n in right.items()), sep="\n")
-    assert not {kind: n for kind, n in right.items() if n < least[kind]}
+    assert not {kind: n for kind, n in right.items() if n < documented[kind]}
 
 
 @pytest.mark.parametrize("on", ["twin", SLOW_RTL])
