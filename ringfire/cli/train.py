@@ -1,14 +1,19 @@
 """``ringfire train``."""
 
+from __future__ import annotations
+
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from golden.errors import InputError
 from ringfire.cli import training_steps as steps
 from ringfire.cli.common import Board, Json, On, Seed, say
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def command(
@@ -103,7 +108,7 @@ def command(
     fits = [name for name, found in report.boards.items() if found.fits]
     say(f"classes: {', '.join(map(str, classifier.classes))[:300]}")
     say(f"it fits {', '.join(fits)}" if fits else "note: it fits no board; see ringfire check")
-    facts: dict[str, Any] = {
+    facts: dict[str, object] = {
         "classes": classifier.classes,
         "parameters": classifier.parameters,
         "epoch": kept.epoch,
@@ -120,5 +125,6 @@ def command(
     steps.show(as_json, facts, lines)
 
 
-def _layout(inputs: Any, labels: Any) -> tuple[Any, ...]:
+def _layout(inputs: list[np.ndarray], labels: list[np.ndarray] | list[str]) -> tuple[object, ...]:
+    """What test data must share with training data: its channels, and its kind of label."""
     return inputs[0].shape[1:], getattr(labels[0], "ndim", 0), isinstance(labels[0], str)

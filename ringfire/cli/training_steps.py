@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,11 @@ from golden.errors import InputError
 from ringfire.cli.common import progress, say
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike
+
     from ringfire.training.classifier import Answers, Classifier
+    from ringfire.training.examples import Sequences
 
 Trained = Annotated[
     Path | None,
@@ -63,7 +67,7 @@ def _resumable(checkpoint: Path) -> Iterator[None]:
         raise
 
 
-def refuse_unused(needs: str, present: bool, options: dict[str, Any]) -> None:
+def refuse_unused(needs: str, present: bool, options: Mapping[str, object]) -> None:
     """Refuse any of ``options`` that was given, unless what it ``needs`` is ``present``."""
     for flag, value in options.items():
         if value is not None and not present:
@@ -79,17 +83,19 @@ def check_place(on: str, board: str | None) -> None:
     ringfire.Session(network, on=on, board=board).close()
 
 
-def answer(classifier: Classifier, inputs: Any, on: str, board: str | None) -> Answers:
+def answer(classifier: Classifier, inputs: Sequences, on: str, board: str | None) -> Answers:
     """Run ``inputs``, with progress, and say where that was."""
     with progress("sequences") as bar:
         answers = classifier.run(inputs, on=on, board=board, progress=bar)
     say(f"ran on {answers.where}")
-    if answers.saturated:
+    for note in answers.notes:
+        say(f"note: {note}")
+    if answers.saturated and not any("saturated" in note for note in answers.notes):
         say("note: a state saturated, so results may differ from golden")
     return answers
 
 
-def agreement(found: Sequence[Any], wanted: Sequence[Any]) -> tuple[int, int]:
+def agreement(found: Sequence[np.ndarray], wanted: Sequence[ArrayLike]) -> tuple[int, int]:
     """How many of the labels ``wanted`` were ``found``, and how many there are."""
     import numpy as np
 
@@ -102,9 +108,9 @@ def agreement(found: Sequence[Any], wanted: Sequence[Any]) -> tuple[int, int]:
     return right, labelled
 
 
-def run_facts(classifier: Classifier, answers: Answers) -> dict[str, Any]:
+def run_facts(classifier: Classifier, answers: Answers) -> dict[str, object]:
     """Where a run was and, on an engine, what a step cost."""
-    facts = {"on": answers.where, "parameters": classifier.parameters}
+    facts: dict[str, object] = {"on": answers.where, "parameters": classifier.parameters}
     facts["saturated"] = answers.saturated
     if answers.clocks is not None:
         steps = len(answers.clocks)
@@ -122,5 +128,5 @@ def run_facts(classifier: Classifier, answers: Answers) -> dict[str, Any]:
     return facts
 
 
-def show(as_json: bool, facts: dict[str, Any], lines: Sequence[str]) -> None:
+def show(as_json: bool, facts: Mapping[str, object], lines: Sequence[str]) -> None:
     print(json.dumps(facts, indent=2) if as_json else "\n".join(lines))

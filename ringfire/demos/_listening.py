@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ from ringfire.cli.common import progress, say
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from golden.arrays import Counts, Floats
     from ringfire.network import Network
     from ringfire.runtime.result import Result
 
@@ -36,13 +37,16 @@ def check_plot(plot: Path | None, recording: Path) -> None:
 
 def perform(
     network: Network,
-    blocks: Iterable[Any],
+    blocks: Iterable[Floats | Counts],
     steps: int,
     record: Sequence[str],
     on: str,
     board: str | None,
 ) -> Iterator[Result]:
-    """Stream ``blocks`` to the network's first population, and at the end say where it ran."""
+    """Stream ``blocks`` to the network's first population, and yield the results as they come.
+
+    At the end it prints the run's notes, and where it ran.
+    """
     from ringfire.demos._streaming import results
     from ringfire.runtime.session import Session
 

@@ -1,12 +1,10 @@
 """Runs a network on an input too long to hold, and sums its spikes into a picture of fixed size."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Ints
+from golden.arrays import Counts, Floats, Ints
 from ringfire.runtime.result import Result
 from ringfire.runtime.session import Progress, Session
 
@@ -16,7 +14,7 @@ _PART_STEPS = 2048
 def results(
     session: Session,
     population: str,
-    blocks: Iterable[NDArray[Any]],
+    blocks: Iterable[Floats | Counts],
     steps: int,
     progress: Progress | None = None,
 ) -> Iterator[Result]:

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,9 +16,13 @@ from golden.errors import InputError, suggest
 from ringfire.cli.common import Board, On, Seed, say
 
 if TYPE_CHECKING:
-    from ringfire.memory import Patterns
+    from matplotlib.figure import Figure
 
-Captioned = Sequence[tuple[str, Any]]
+    from golden.arrays import Floats
+    from ringfire.memory import Patterns
+    from ringfire.runtime.result import Result
+
+    Captioned = Sequence[tuple[str, Floats]]
 
 #: The cue ends at step 100, and a spike counts for 25 more.
 SNAPSHOTS = (5, 99, 125, 299)
@@ -157,7 +161,7 @@ def _text(captioned: Captioned) -> str:
     )
 
 
-def _animate(frames: list[list[Any]]) -> None:
+def _animate(frames: list[list[Floats]]) -> None:
     from rich.live import Live
     from rich.text import Text
 
@@ -171,7 +175,7 @@ def _animate(frames: list[list[Any]]) -> None:
             time.sleep(FRAME_SECONDS)
 
 
-def _picture(story: Captioned, result: Any) -> Any:
+def _picture(story: Captioned, result: Result) -> Figure:
     """The story's patterns above the answering layer's spikes."""
     from ringfire.plots import figure
 

@@ -4,9 +4,9 @@ import hashlib
 import os
 import zipfile
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from golden.errors import InputError
 from golden.training.adam import Adam
@@ -35,7 +35,7 @@ def fingerprint(settings: object, *parts: Examples) -> str:
 
 
 def save(path: str | os.PathLike[str], key: str, state: State) -> None:
-    arrays: dict[str, Any] = {
+    arrays: dict[str, ArrayLike] = {
         "format": FORMAT,
         "key": key,
         "history": np.array(state.history),
@@ -43,7 +43,7 @@ def save(path: str | os.PathLike[str], key: str, state: State) -> None:
         **_arrays(state),
     }
     with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, **arrays)  # type: ignore[arg-type]  # no array is named allow_pickle
 
 
 def resume(path: str | os.PathLike[str], key: str, state: State) -> None:

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, StrictInt, StrictStr, ValidationError
@@ -17,7 +18,7 @@ from ringfire.files.text import naming, read_text
 from ringfire.network import Network, load
 from ringfire.runtime.session import Session
 from ringfire.training import sounds
-from ringfire.training.examples import checked_inputs, checked_sounds
+from ringfire.training.examples import Sequences, checked_inputs, checked_sounds
 from ringfire.training.history import Epoch
 
 FORMAT = 1
@@ -40,28 +41,33 @@ class Answers:
         The class of each sequence, or of each of its steps.
     scores:
         The outputs that were compared: (classes,) or (steps, classes) for each sequence.
-    where, saturated:
+    where, saturated, notes:
         As in ``Result``.
     clocks, link_bytes:
         On an engine, the clocks of every step, and the bytes (sent, received) after loading.
     """
 
-    labels: list[Any]
+    labels: list[np.ndarray]
     scores: list[np.ndarray]
     where: str
     saturated: bool = False
     clocks: np.ndarray | None = None
     link_bytes: tuple[int, int] = (0, 0)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Classifier:
-    """What ``fit`` gives.
+    """A trained network, with what is needed to read its answers. ``fit`` gives one.
+
+    It always answers with one of its classes, even for an input like none of them.
 
     Attributes
     ----------
     network:
         Its inputs take a sequence's channels, in order. "output" has a neuron a class.
+    classes:
+        The labels that it was trained on, in the order of the output neurons.
     latency:
         The steps from an input to the output that answers it.
     per_step:
@@ -73,7 +79,7 @@ class Classifier:
     """
 
     network: Network
-    classes: tuple[Any, ...]
+    classes: tuple[int | str, ...]
     latency: int
     per_step: bool
     parameters: int
@@ -84,22 +90,38 @@ class Classifier:
         """Whether its inputs are sounds, at 8 kHz."""
         return SOUND in self.network.populations
 
-    def predict(self, inputs: Any, *, on: str = "twin", board: str | None = None) -> Any:
-        """An array of each sequence's class or, if ``per_step``, a list of such arrays."""
+    def predict(
+        self, inputs: Sequences, *, on: str = "twin", board: str | None = None
+    ) -> np.ndarray | list[np.ndarray]:
+        """An array of each sequence's class or, if ``per_step``, a list of such arrays.
+
+        The arguments are those of ``run``.
+        """
         labels = self.run(inputs, on=on, board=board).labels
         return labels if self.per_step else np.array(labels)
 
     def run(
         self,
-        inputs: Any,
+        inputs: Sequences,
         *,
         on: str = "twin",
         board: str | None = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> Answers:
-        """Run each sequence from rest. ``progress`` gets the sequences done, and in all."""
+        """Run each sequence from rest, and give the classes with the outputs behind them.
+
+        Parameters
+        ----------
+        inputs:
+            Sequences in the layout that ``fit`` was given. A value beyond what an input of the
+            network takes is refused.
+        on, board:
+            Where to run, as for ``ringfire.run``.
+        progress:
+            Called with the sequences done and the sequences in all.
+        """
         sequences = self._streams(inputs)
-        answers = Answers([None] * len(sequences), [np.empty(0)] * len(sequences), "")
+        answers = Answers([np.empty(0)] * len(sequences), [np.empty(0)] * len(sequences), "")
         classes = np.array(self.classes)
         for done, (index, trace) in enumerate(self._traces(sequences, on, board, answers), 1):
             scores = trace[self.latency : self.latency + len(sequences[index])]
@@ -109,11 +131,11 @@ class Classifier:
                 progress(done, len(sequences))
         return answers
 
-    def _streams(self, inputs: Any) -> list[np.ndarray]:
+    def _streams(self, inputs: Sequences) -> list[np.ndarray]:
         if self.hears:
             return [sounds.scaled(sounds.trimmed(x))[:, None] for x in checked_sounds(inputs)]
         sequences, populations = checked_inputs(inputs), _inputs(self.network)
-        bounds = np.concatenate([each.parameter(bound_of(each)) for each in populations])
+        bounds = np.concatenate([each.numbers(bound_of(each)) for each in populations])
         if sequences[0].shape[1] != len(bounds):
             raise InputError(
                 f"inputs: has {sequences[0].shape[1]} channels, but this network was trained on "
@@ -136,14 +158,14 @@ class Classifier:
         self, sequences: Sequence[np.ndarray], on: str, board: str | None, answers: Answers
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Each sequence's index and outputs. The facts of the runs are added to ``answers``."""
-        options: dict[str, Any] = {"on": on, "board": board, "trace": OUTPUT, "record": ()}
+        start = partial(Session, self.network, on=on, board=board, trace=OUTPUT, record=())
         if str(on).lower() in ("golden", "twin"):
             for group in self._groups(sequences):
-                with Session(self.network, trials=len(group), **options) as session:
+                with start(trials=len(group)) as session:
                     traces = self._stream(session, [sequences[i] for i in group], answers)
                 yield from zip(group, traces, strict=True)
             return
-        with Session(self.network, **options) as session:
+        with start() as session:
             for index, x in enumerate(sequences):
                 if index:
                     session.reset()
@@ -173,6 +195,7 @@ class Classifier:
         result = session.run(steps=steps, inputs=inputs)
         answers.where = result.where
         answers.saturated |= result.saturated
+        answers.notes += [note for note in result.notes if note not in answers.notes]
         if result.clocks is not None:
             earlier = [] if answers.clocks is None else [answers.clocks]
             answers.clocks = np.concatenate([*earlier, result.clocks])

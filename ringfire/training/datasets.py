@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,9 @@ _NAMES = {"x": ("x", "inputs"), "y": ("y", "labels"), "lengths": ("lengths",)}
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
 
-def read(path: str | os.PathLike[str], kind: str | None) -> tuple[Any, Any, str | None]:
+def read(
+    path: str | os.PathLike[str], kind: str | None
+) -> tuple[list[np.ndarray], list[np.ndarray] | list[str], str | None]:
     """The inputs, the labels and the kind of input in a file or folder."""
     suffix = Path(path).suffix.lower()
     if os.path.isdir(path) or suffix == ".zip":

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from golden.errors import InputError
 from golden.training import losses
@@ -16,6 +16,11 @@ MAX_VALUES = 500_000_000
 MAX_CLASSES = 1000
 #: Sequences are sorted by length within this many batches, so that little of a batch is padding.
 _POOL = 8
+
+#: Sequences as a user gives them: one array whose first axis counts them, or a list of arrays.
+Sequences = np.ndarray | Sequence[ArrayLike]
+#: For each sequence its class, a whole number or text, or an array with a class for each step.
+Labels = np.ndarray | Sequence[ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -38,13 +43,13 @@ class Examples:
 
     inputs: Sequence[np.ndarray]
     labels: Sequence[np.ndarray]
-    classes: tuple[Any, ...]
+    classes: tuple[int | str, ...]
 
     @classmethod
-    def labelled(cls, sequences: Sequence[np.ndarray], labels: Any) -> "Examples":
+    def labelled(cls, sequences: Sequence[np.ndarray], labels: Labels | None) -> "Examples":
         """Checked ``sequences``, with the labels that a user gave."""
         sized = hasattr(labels, "__len__") and getattr(labels, "ndim", 1) > 0
-        if not sized or isinstance(labels, str | dict | set):
+        if labels is None or not sized or isinstance(labels, str | dict | set):
             raise InputError("labels: give a list or an array, with an entry for each sequence")
         if len(labels) != len(sequences):
             raise InputError(
@@ -111,7 +116,7 @@ class Examples:
             yield self.batch(groups[index])
 
 
-def checked_inputs(inputs: Any) -> list[np.ndarray]:
+def checked_inputs(inputs: object) -> list[np.ndarray]:
     """``inputs`` as float32 arrays of (steps, channels), all with the same channels."""
     layout = "give (sequences, steps, channels), or a list of (steps, channels) arrays"
     if not isinstance(inputs, np.ndarray | list | tuple) or getattr(inputs, "ndim", 1) == 0:
@@ -142,7 +147,7 @@ def checked_inputs(inputs: Any) -> list[np.ndarray]:
     return sequences
 
 
-def checked_sounds(inputs: Any) -> list[np.ndarray]:
+def checked_sounds(inputs: object) -> list[np.ndarray]:
     """``inputs`` as float32 sounds of one dimension."""
     layout = "give a list of sounds, each an array of samples in one channel at 8 kHz"
     if not isinstance(inputs, np.ndarray | list | tuple) or getattr(inputs, "ndim", 1) == 0:
@@ -158,14 +163,14 @@ def checked_sounds(inputs: Any) -> list[np.ndarray]:
     return [x[:, 0] for x in checked_inputs(sounds)]
 
 
-def _array(value: Any, where: str) -> np.ndarray:
+def _array(value: object, where: str) -> np.ndarray:
     try:
         return np.asarray(value)
     except ValueError:
         raise InputError(f"{where}: its rows differ in length") from None
 
 
-def _label(value: Any, steps: int, index: int) -> np.ndarray:
+def _label(value: object, steps: int, index: int) -> np.ndarray:
     where = f"labels[{index}]"
     label = _array(value, where)
     if label.shape not in ((), (steps,)):

@@ -4,19 +4,18 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
-from golden.errors import InputError, suggest
-from golden.network import valid_seed
+from golden.errors import InputError, checked_keywords, suggest
+from golden.network import Quantity, valid_seed
 from golden.training.layers import Layer
 from golden.training.model import Model
 from ringfire.network import Network
 from ringfire.report import check
 from ringfire.training import datasets, listener, sounds
 from ringfire.training.classifier import Classifier
-from ringfire.training.examples import Examples, checked_inputs, checked_sounds
+from ringfire.training.examples import Examples, Labels, Sequences, checked_inputs, checked_sounds
 from ringfire.training.history import Epoch
 from ringfire.training.loop import LEARNABLE, Augment, Progress, Schedule, first_model, train
 from ringfire.training.networks import Conditioning, parameter_count, spiking_network
@@ -47,12 +46,13 @@ class Job:
             raise InputError(f"validation: {self.validation!r} must be a share between 0 and 1")
 
 
+@checked_keywords()
 def fit(
-    inputs: Any,
-    labels: Any = None,
+    inputs: Sequences | str | os.PathLike[str],
+    labels: Labels | None = None,
     *,
     kind: str | None = None,
-    dt: Any = None,
+    dt: Quantity | None = None,
     hidden: int | Sequence[int] | None = None,
     recurrent: bool | None = None,
     max_delay: int = 12,
@@ -87,11 +87,15 @@ def fit(
     max_delay:
         The longest delay into a hidden layer, in steps; for sound, in frames of 16 ms.
     learn:
-        Any of "weights", "delays", "thresholds", "frequency", "damping" and "tau".
+        Some of "weights", "delays", "thresholds", "frequency", "damping" and "tau".
+    epochs:
+        The passes over the training data.
     batch_size, rate:
         Adam's: by default 16 sequences or 32 sounds, and a peak step of 5% of a typical weight.
     validation:
         The share of the sequences that is held out.
+    seed:
+        Of the first weights, the validation split and the order of the batches.
     board:
         Refuse, before training, layers that this board cannot hold.
     checkpoint:
@@ -217,7 +221,7 @@ def _burst(most: float) -> float:
     return 1 if most <= 1 else min(2 * most, 255)
 
 
-def _sizes(hidden: Any, default: tuple[int, ...]) -> list[int]:
+def _sizes(hidden: int | Sequence[int] | None, default: tuple[int, ...]) -> list[int]:
     given = np.atleast_1d(np.array(default if hidden is None else hidden, object)).tolist()
     valid = all(isinstance(size, Integral) and 1 <= int(size) <= MAX_SIZE for size in given)
     if not valid or not 1 <= len(given) <= MAX_LAYERS:

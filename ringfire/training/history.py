@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from math import inf, isfinite
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Epoch(NamedTuple):
@@ -29,7 +32,7 @@ def best(history: Sequence[Epoch]) -> Epoch:
     )
 
 
-def draw(history: Sequence[Epoch]) -> Any:
+def draw(history: Sequence[Epoch]) -> "Figure":
     """A figure of loss and accuracy by epoch."""
     from matplotlib.ticker import MaxNLocator
 

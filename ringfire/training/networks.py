@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from golden.dynamics import dynamics
 from golden.training.layers import Layer
@@ -54,7 +54,7 @@ def whole_values(model: Model, index: int) -> dict[str, np.ndarray]:
     return {name: value.astype(float) for name, value in model.rounded().of(index).items()}
 
 
-def membrane(layer: Layer, values: Mapping[str, np.ndarray], dt: float) -> dict[str, Any]:
+def membrane(layer: Layer, values: Mapping[str, np.ndarray], dt: float) -> dict[str, ArrayLike]:
     """A layer's linear part, as arguments of ``Network.add``."""
     if layer.model == "lif":
         return {"tau": values["tau"] * dt}
@@ -78,14 +78,14 @@ def spiking_network(
             network.add(f"{INPUT}{number or ''}", "analog", len(run), limit=max(run))
             for number, run in enumerate(_alike(peak))
         ]
-    peak = np.concatenate([each.parameter(bound_of(each)) for each in sources])
+    peak = np.concatenate([each.numbers(bound_of(each)) for each in sources])
     for index, layer in enumerate(model.layers):
         values = whole_values(model, index)
         parameters = membrane(layer, values, dt)
         weight = values["weight"]
         if conditioning is not None and index == 0:
             weight, parameters["bias"] = conditioning.folded(weight)
-        drive = peak @ abs(weight) + abs(parameters.get("bias", 0))
+        drive = peak @ abs(weight) + np.abs(parameters.get("bias", 0))
         if layer.recurrent:
             drive += abs(values["feedback"]).sum(0)
         parameters["v_range"] = _reach(layer, parameters, dt, drive)
@@ -125,7 +125,9 @@ def _seconds(steps: np.ndarray | None, dt: float) -> np.ndarray | None:
     return None if steps is None else steps * dt
 
 
-def _reach(layer: Layer, parameters: Mapping[str, Any], dt: float, drive: np.ndarray) -> np.ndarray:
+def _reach(
+    layer: Layer, parameters: Mapping[str, ArrayLike], dt: float, drive: np.ndarray
+) -> np.ndarray:
     """The most that a state can be, given at most ``drive`` at every step for ever."""
     alone = Network(dt).add("alone", layer.model, layer.size, **parameters)
     amplified = gain(dynamics(alone, dt, np.zeros(layer.size, np.int64)), 2**24)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 from statistics import mean, stdev
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from ringfire.cli import training_steps as steps
 from ringfire.cli.common import Board, Json, On, Seed
 
 if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.figure import Figure
+
     from .heartbeats import Records
 
 SHIPPED = Path(__file__).parents[1] / "trained" / "ecg"
@@ -92,7 +95,7 @@ def command(
     answers = steps.answer(classifier, test.spikes, on, board)
     right, total = steps.agreement(answers.labels, test.filled)
     right_labelled, labelled = steps.agreement(answers.labels, test.labels)
-    facts: dict[str, Any] = {
+    facts: dict[str, object] = {
         "accuracy": 100 * right / total,
         "labelled_accuracy": 100 * right_labelled / labelled if labelled else None,
         "records": len(test.spikes),
@@ -135,7 +138,7 @@ def _table(rows: dict[str, list[float]]) -> list[str]:
     return lines
 
 
-def _write(path: Path, test: Records, found: list[Any]) -> None:
+def _write(path: Path, test: Records, found: list[np.ndarray]) -> None:
     from ringfire.files.atomic import atomic_path
 
     from .heartbeats import DT, WAVES
@@ -148,7 +151,7 @@ def _write(path: Path, test: Records, found: list[Any]) -> None:
                 file.write(f"{record},{step * DT * 1e3:.0f},{names[ours]},{names[theirs]}\n")
 
 
-def _draw(test: Records, found: list[Any], where: str) -> Any:
+def _draw(test: Records, found: list[np.ndarray], where: str) -> Figure:
     import numpy as np
 
     from ringfire.plots import figure

@@ -1,10 +1,10 @@
 """The QT Database task: its files, its network and its scoring."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from ringfire.training import datasets
 from ringfire.training.classifier import Classifier
 from ringfire.training.examples import Examples, checked_inputs
 from ringfire.training.fitting import Job, fit_sequences
-from ringfire.training.loop import LEARNABLE, Schedule
+from ringfire.training.history import Epoch
+from ringfire.training.loop import LEARNABLE, Progress, Schedule
 
 #: The stretches of a beat, by class.
 WAVES = ("P", "PQ", "QR", "RS", "ST", "TP")
@@ -80,11 +81,21 @@ def train(
     epochs: int = EPOCHS,
     seed: int = 0,
     learn: Sequence[str] = tuple(LEARNABLE),
-    **hooks: Any,
+    *,
+    checkpoint: Path | None = None,
+    progress: Progress | None = None,
+    report: Callable[[Epoch], None] | None = None,
 ) -> Classifier:
-    """``hooks`` are the checkpoint, progress and report of ``fit``."""
+    """Train the demonstration's network. The arguments after ``records`` are those of ``fit``."""
     examples = Examples(records.spikes, records.filled, tuple(range(len(WAVES))))
-    job = Job(Schedule(epochs, rate=0.08, learn=learn), validation=0.1, seed=seed, **hooks)
+    job = Job(
+        Schedule(epochs, rate=0.08, learn=learn),
+        validation=0.1,
+        seed=seed,
+        checkpoint=checkpoint,
+        progress=progress,
+        report=report,
+    )
     return fit_sequences(examples, LAYERS, DT, job, augment=varied)
 
 

@@ -6,13 +6,11 @@ its opponent's long response, so that flicker, which reaches both cells alike, c
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from boards import Engine
-from golden.arrays import Ints
+from golden.arrays import Bools, Ints
 from golden.errors import InputError
 from ringfire.demos._streaming import spike_steps
 from ringfire.files.events import Recording
@@ -42,6 +40,7 @@ def _neighbours(rows: int, columns: int) -> dict[str, tuple[Ints, Ints]]:
 
 
 def detectors(rows: int, columns: int) -> int:
+    """How many detectors a grid of that many cells has."""
     return 2 * (max(rows - 2, 0) * (columns - 1) + (rows - 1) * max(columns - 2, 0))
 
 
@@ -67,9 +66,11 @@ def network(rows: int, columns: int, dt: float = 1e-3) -> Network:
     net = Network(dt=dt)
     eye = net.add("eye", "input", rows * columns)
     long, short = ({piece: n * dt for piece, n in shape.items()} for shape in (_LONG, _SHORT))
-    membrane = {"R": 166e6, "C": 60e-12 * dt / 1e-3, "threshold": 15e-3, "reset": "none"}
+    membrane = {"R": 166e6, "C": 60e-12 * dt / 1e-3, "threshold": 15e-3}
     for name, (left, entered) in _neighbours(rows, columns).items():
-        cells = net.add(name, "tnli", len(left), refractory=_REFRACTORY * dt, **membrane)
+        cells = net.add(
+            name, "tnli", len(left), refractory=_REFRACTORY * dt, reset="none", **membrane
+        )
         each = np.arange(len(left))
         net.connect(eye, cells, _LONG_AMPERES, _DELAY * dt, long, pairs=(left, each))
         net.connect(eye, cells, -_LONG_AMPERES, _DELAY * dt, long, pairs=(entered, each))
@@ -77,7 +78,7 @@ def network(rows: int, columns: int, dt: float = 1e-3) -> Network:
     return net
 
 
-def spikes(retina: Retina, dt: float) -> Iterator[NDArray[Any]]:
+def spikes(retina: Retina, dt: float) -> Iterator[Bools]:
     """The eye's input. A cell spikes for each event per four of its pixels, unless refractory.
 
     So an edge that crosses a cell gives a few spikes, whatever its contrast and the cell's size.

@@ -41,17 +41,26 @@ def test_the_shipped_network_holds_the_bank_and_fits_the_icebreaker():
     assert ringfire.check(classifier.network, "icebreaker").fits
 
 
+def test_one_word(cli, unpack):
+    ran = cli("demo", "digits", unpack("7_theo_0") / "7_theo_0.wav")
+    assert ran.out == "7\n" and "note" not in ran.err
+
+
+@pytest.mark.slow
 def test_one_word_however_it_was_recorded(cli, unpack, tmp_path):
     path = unpack("7_theo_0") / "7_theo_0.wav"
-    assert cli("demo", "digits", path).out == "7\n"
     word = resample_poly(soundfile.read(path)[0], 441, 80)
     padded = np.pad(word * 0.2 / abs(word).max(), 30_000)
     padded += np.random.default_rng(0).normal(0, 3e-4, len(padded))
     soundfile.write(tmp_path / "2_misnamed.flac", np.stack([padded, padded], 1), 44_100)
     facts = json.loads(cli("demo", "digits", "2_misnamed.flac", "--json").out)
     assert (facts["digit"], facts["accuracy"]) == (7, 0)
+    hiss = np.random.default_rng(1).normal(0, 0.2, len(padded))
+    soundfile.write(tmp_path / "call.wav", np.stack([hiss, padded], 1), 44_100)
+    assert cli("demo", "digits", "call.wav", "--channel", "right").out == "7\n"
 
 
+@pytest.mark.slow
 def test_retraining_never_reads_a_test_file_or_a_speaker_left_out(cli, tmp_path, monkeypatch):
     tones(tmp_path / "set", ["ann", "bo", "cy"], range(4, 8))
     real, counts = ringfire.fit, []

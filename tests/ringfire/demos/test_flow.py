@@ -106,6 +106,7 @@ def test_the_array_that_is_chosen_for_a_board_fits_it(tmp_path, board):
     assert ringfire.check(motion.network(retina.rows, retina.columns), board).fits
 
 
+@pytest.mark.slow
 def test_the_virtual_board_prints_what_the_twin_does(cli):
     film("a.es", (12, 12), edge(0, 80))
     on_rtl, on_twin = (

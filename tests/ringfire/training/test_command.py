@@ -36,6 +36,7 @@ def test_arrays_to_a_network_file_a_plot_and_a_score(cli, intervals, tmp_path):
     assert again.out == first.out and "resuming" in again.err and "epoch 1:" not in again.err
 
 
+@pytest.mark.slow
 def test_a_folder_of_recordings_to_a_network_that_names_new_ones(cli, chirps, tmp_path):
     write_recordings(tmp_path / "words", *chirps(24), "{label}/{number}.wav")
     write_recordings(tmp_path / "new", *chirps(4, seed=1), "{label}_{number}.flac")
