@@ -1,9 +1,11 @@
 """Carries out the host's commands, and reports the end of each step."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
 from amaranth import Cat, Const, Module, Mux, Signal
-from amaranth.lib import stream, wiring
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hdl import protocol
@@ -40,15 +42,15 @@ class Controller(wiring.Component):
         It can do nothing before the next command, or before its reply is taken.
     """
 
-    commands: Any
-    replies: Any
-    settings: Any
+    commands: stream.Interface
+    replies: stream.Interface
+    settings: data.View
     begin: Signal
-    request: Any
+    request: data.View
     taken: Signal
     replying: Signal
     overflow: Signal
-    sample: Any
+    sample: data.View
     saturated: Signal
     done: Signal
     turn: Signal
@@ -72,7 +74,7 @@ class Controller(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.pacer = pacer = Pacer()
         size, commands, replies = self._layouts.size, self.commands, self.replies
@@ -114,7 +116,7 @@ class Controller(wiring.Component):
         with m.Elif(replies.ready):
             m.d.sync += replies.valid.eq(0)
 
-        def reply(kind: Kind, value: Any) -> Any:
+        def reply(kind: Kind, value: ValueLike) -> AbstractContextManager[None]:
             m.d.comb += [offer.kind.eq(kind), offer.value.eq(value), offered.eq(1)]
             return m.If(~replies.valid)
 
@@ -124,7 +126,7 @@ class Controller(wiring.Component):
             with m.If(last):
                 m.next = "DECODE"
 
-        def begin_step() -> Any:
+        def begin_step() -> AbstractContextManager[None]:
             m.d.comb += pacing.eq(~in_step & ~pacer.go)
             with m.If(~in_step & pacer.go):
                 m.d.sync += [self.begin.eq(1), in_step.eq(1)]

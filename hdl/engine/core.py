@@ -1,8 +1,7 @@
 """The engine, from the bytes of requests to the bytes of replies."""
 
-from typing import Any
-
 from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth.build import Platform
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out, connect
 
@@ -41,8 +40,8 @@ class Engine(wiring.Component):
         The delay line was full.
     """
 
-    received: Any
-    sent: Any
+    received: stream.Interface
+    sent: stream.Interface
     synced: Signal
     busy: Signal
     overflow: Signal
@@ -57,7 +56,7 @@ class Engine(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, size = self._layouts, self._layouts.size
         m.submodules.deframer = deframer = Deframer(size.receive_items)
@@ -99,22 +98,44 @@ class Engine(wiring.Component):
             m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
         m.d.comb += neurons.rewind.eq(controller.begin)
 
-        # The end of a step goes before the spikes of the next.
-        first, second = controller.replies, scheduler.replies
-        m.d.comb += [first.ready.eq(~replies.w_en), second.ready.eq(~replies.w_en & ~first.valid)]
-        with m.If(~replies.w_en):
+        # Once the queue of replies is full, the engine waits until it is half empty. Were it to go
+        # on at each free place, its stages would take turns where they now overlap, and a step
+        # would count up to twice the clocks that it needs.
+        paused = Signal()
+        with m.If(replies.level < REPLY_ITEMS // 2):
+            m.d.sync += paused.eq(0)
+        with m.If(~replies.w_rdy):
+            m.d.sync += paused.eq(1)
+
+        # One reply at a time waits in a register before the queue. It is filled at most every
+        # second clock, so `paused` is never too late. The end of a step goes before the spikes of
+        # the next.
+        first, second, held = controller.replies, scheduler.replies, Signal()
+        m.d.comb += [
+            first.ready.eq(~held),
+            second.ready.eq(~held & ~first.valid),
+            replies.w_en.eq(held & ~paused),
+        ]
+        with m.If(~held):
             m.d.sync += [
-                replies.w_en.eq(first.valid | second.valid),
+                held.eq(first.valid | second.valid),
                 replies.w_data.eq(Mux(first.valid, first.payload, second.payload)),
             ]
-        with m.If(replies.w_en & replies.w_rdy | deframer.sync):
-            m.d.sync += replies.w_en.eq(0)
+        with m.If(replies.w_en | deframer.sync):
+            m.d.sync += held.eq(0)
 
-        starved = delayed(m, controller.waiting & deframer.empty, 1)
-        blocked = delayed(m, ~replies.w_rdy, 1) & delayed(m, second.valid | controller.blocked, 1)
+        # A clock is not counted if the engine waits for a request or for room for a reply, and no
+        # part of it has work. Fetching a spike to report it is work, as is the clock between two.
+        reporting = delayed(m, scheduler.replying, 1)
+        starved = delayed(
+            m, controller.waiting & deframer.empty & ~scheduler.replying & ~reporting, 1
+        )
+        blocked = delayed(m, held & paused & (second.valid | controller.blocked), 1)
         working = delayed(m, scheduler.working | walker.active, 1)
-        sending = delayed(m, scheduler.replying | first.valid | replies.w_en | replies.r_rdy, 1)
-        m.d.sync += self.busy.eq(~starved | working | sending | delayed(m, framer.busy, 1))
+        # A reply takes a clock to show at the far end of an empty queue.
+        queued = delayed(m, held, 1) | replies.r_rdy
+        sending = delayed(m, first.valid | held | queued | framer.busy, 1)
+        m.d.sync += self.busy.eq(~starved | working | sending)
         m.d.comb += [
             controller.stalled.eq((starved | blocked) & ~working),
             self.synced.eq(deframer.synced),

@@ -1,9 +1,8 @@
 """Starts a step every dt, and notices when one is late."""
 
-from typing import Any
-
 from amaranth import Module, Signal, signed
-from amaranth.lib import wiring
+from amaranth.build import Platform
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from hdl.protocol import PACE
@@ -24,7 +23,7 @@ class Pacer(wiring.Component):
         A pulse: a dt has passed, and the step that belongs to it has not ended.
     """
 
-    pace: Any
+    pace: data.View
     begin: Signal
     in_step: Signal
     go: Signal
@@ -41,7 +40,7 @@ class Pacer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         started = Signal()
         timer = Signal(signed(len(self.pace.period) + 1), reset_less=True)

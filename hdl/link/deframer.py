@@ -1,8 +1,7 @@
 """Passes on the items of whole, correct request frames, each frame once and in order."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal
+from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -30,8 +29,8 @@ class Deframer(wiring.Component):
         There has been one. Until then no frame is accepted, so a board that was reset stays silent.
     """
 
-    bytes: Any
-    items: Any
+    bytes: stream.Interface
+    items: stream.Interface
     empty: Signal
     sync: Signal
     synced: Signal
@@ -46,7 +45,7 @@ class Deframer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.queue = queue = self._queue
         m.submodules.crc = crc = CRC(data_width=1).create()

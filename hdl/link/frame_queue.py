@@ -1,8 +1,7 @@
 """A queue whose writer can take back a frame that turns out to be bad."""
 
-from typing import Any
-
 from amaranth import Module, Signal
+from amaranth.build import Platform
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -33,7 +32,7 @@ class FrameQueue(wiring.Component):
     discard: Signal
     spilled: Signal
     clear: Signal
-    items: Any
+    items: stream.Interface
     empty: Signal
 
     def __init__(self, *, width: int, depth: int, trailer: int) -> None:
@@ -51,7 +50,7 @@ class FrameQueue(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.ram = self.ram
         writer, reader = self.ram.write_port(), self.ram.read_port()

@@ -1,8 +1,10 @@
 """Wraps reply items in frames."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
 from amaranth import Cat, Module, Mux, Signal
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -23,8 +25,8 @@ class Framer(wiring.Component):
         It has bytes to send without being given another item.
     """
 
-    items: Any
-    bytes: Any
+    items: stream.Interface
+    bytes: stream.Interface
     busy: Signal
 
     def __init__(self, flush_bytes: int) -> None:
@@ -37,7 +39,7 @@ class Framer(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.crc = crc = CRC(data_width=1).create()
         out = self.bytes
@@ -50,7 +52,7 @@ class Framer(wiring.Component):
         with m.If(out.valid & out.ready):
             m.d.sync += [out.valid.eq(0), to_flush.eq(to_flush - (flushing & to_flush.any()))]
 
-        def send(value: Any) -> Any:
+        def send(value: ValueLike) -> AbstractContextManager[None]:
             with m.If(~out.valid):
                 m.d.sync += [out.valid.eq(1), out.payload.eq(value)]
             return m.If(~out.valid)
