@@ -8,7 +8,8 @@ from ringfire.cli.common import Board, say
 def command(board: Board = None) -> None:
     """Serve the whole simulated design, UART included, on a pseudo-terminal, until Ctrl-C.
 
-    The port's name is printed. Give it to --on, as you would a real board's.
+    The port's name is printed. Give it to --on, as you would a real board's. The UART's pins
+    run at the baud rate that the host sets on the port.
     """
     import boards
     from ringfire.presets import known_boards

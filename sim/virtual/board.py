@@ -104,7 +104,8 @@ class VirtualBoard:
     @baud.setter
     def baud(self, baud: int) -> None:
         self._baud = baud
-        bits_a_clock = baud * (1 + self._baud_error) / self._clock_hz
+        # The harness cannot send more than a bit a clock, and no UART would follow that.
+        bits_a_clock = min(1.0, baud * (1 + self._baud_error) / self._clock_hz)
         self._library.board_set_rate(self._live(), ctypes.c_double(bits_a_clock))
 
     @property

@@ -1,4 +1,8 @@
-"""The timing of a USB serial bridge, in front of a virtual board's pins."""
+"""The timing of a USB serial bridge, in front of a virtual board's pins.
+
+``ringfire bench`` uses it to estimate the speed that a user would see through the link. It is a
+model made from the bridges' documents, and has not been compared with a real one.
+"""
 
 from collections import deque
 
@@ -16,7 +20,8 @@ _HIGH_SPEED_PACKET = 510
 class Bridge:
     """A byte link on which simulated time passes whether or not the engine has work.
 
-    Bytes take one USB interval each way. The host's own computing takes no time.
+    It is a ``Link`` to the engine of ``board``, at the board's highest rate. Bytes take one USB
+    interval each way. The host's own computing takes no time.
     """
 
     patience = 0.1
@@ -24,6 +29,7 @@ class Bridge:
 
     def __init__(self, board: boards.Board) -> None:
         self._board = VirtualBoard(board, pins=True)
+        self.baud = board.baud
         self._packet = board.engine.flush_bytes
         self._interval = _MICROFRAME if self._packet >= _HIGH_SPEED_PACKET else _FRAME
         self._clocks = round(self._interval * board.engine.clock_hz)
@@ -33,21 +39,26 @@ class Bridge:
         self._sent_at = 0.0
 
     def write(self, data: bytes) -> None:
+        """Queue bytes for the next USB interval."""
         self._outgoing += data
 
     def read(self, timeout: float) -> bytes:
+        """The next packet, or nothing if none comes within ``timeout`` simulated seconds."""
         end = self.time() + timeout
         while not (data := self._advance()) and self.time() < end:
             pass
         return data
 
     def time(self) -> float:
+        """The simulated seconds so far."""
         return self._intervals * self._interval
 
     def close(self) -> None:
+        """Free the model."""
         self._board.close()
 
     def _advance(self) -> bytes:
+        """Simulate one USB interval, and return the bytes that reach the host at its end."""
         self._held += self._board.run(self._clocks)
         self._intervals += 1
         if self._outgoing:

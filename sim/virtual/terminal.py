@@ -1,4 +1,9 @@
-"""Serves a virtual board on a pseudo-terminal, where it is a serial port like any other."""
+"""Serves a virtual board on a pseudo-terminal, where it is a serial port like any other.
+
+This is what ``ringfire board`` runs. A pseudo-terminal carries bytes at no particular speed, but it
+remembers the baud rate that the host sets. The board's pins are driven and read at that rate, so a
+host and an engine that disagree about it do not understand each other.
+"""
 
 import os
 import select
@@ -9,6 +14,7 @@ from typing import Self
 from golden.errors import RunError
 
 from .board import VirtualBoard
+from .line_rate import line_rate
 
 #: What may wait for a host that does not read. Past this, bytes are lost, as they are over USB.
 BUFFER_BYTES = 1 << 16
@@ -19,6 +25,8 @@ _POLL_SECONDS = 0.05
 class Terminal:
     """Owns ``board``, and simulates it in a thread while the ``with`` block lasts.
 
+    The baud rate matters only if the board was made with ``pins``.
+
     Attributes
     ----------
     port:
@@ -27,6 +35,7 @@ class Terminal:
 
     def __init__(self, board: VirtualBoard) -> None:
         try:
+            import termios
             import tty
         except ImportError:
             raise RunError("this system has no pseudo-terminals; use --on rtl") from None
@@ -34,6 +43,10 @@ class Terminal:
         # The host's end stays open here too, or ours would fail between hosts.
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
+        # For a host that sets no rate. The system's 38,400 baud would be very slow to simulate.
+        settings = termios.tcgetattr(self._theirs)
+        settings[4:6] = [getattr(termios, f"B{min(board.baud, 3_000_000)}", termios.B115200)] * 2
+        termios.tcsetattr(self._theirs, termios.TCSANOW, settings)
         os.set_blocking(self._ours, False)
         self.port = os.ttyname(self._theirs)
         self._stop = threading.Event()
@@ -57,6 +70,7 @@ class Terminal:
         self._stop.set()
 
     def _serve(self) -> None:
+        """Carry bytes both ways and simulate, sleeping only while the board has nothing to do."""
         board, waiting = self._board, b""
         try:
             while not self._stop.is_set():
@@ -65,6 +79,8 @@ class Terminal:
                 if select.select([self._ours], writers, [], pause)[0]:
                     with suppress(BlockingIOError):
                         board.write(os.read(self._ours, BUFFER_BYTES))
+                # After the read, or a new host's first bytes could leave at the last host's rate.
+                board.baud = line_rate(self._theirs) or board.baud
                 waiting = (waiting + board.run(_SLICE_CLOCKS))[:BUFFER_BYTES]
                 with suppress(BlockingIOError):
                     waiting = waiting[os.write(self._ours, waiting) :]

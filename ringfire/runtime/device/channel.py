@@ -1,4 +1,10 @@
-"""Sends requests as fast as the engine has room for them, and pairs each with its reply."""
+"""Sends requests as fast as the engine has room for them, and pairs each with its reply.
+
+The line has no flow control, so the host keeps count: a request takes up room in the engine's queue
+(its *credit*) from when it is sent until its reply arrives. Each request ends with a *tag*, a
+number that the engine puts at the end of the reply. ``docs/protocol.md`` lists what happens after
+each kind of fault.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -22,34 +28,70 @@ from .items import command, join_pieces
 ATTEMPTS = 3
 #: The board cannot be paused, so the replies that are awaited should fit the system's buffers.
 AWAITED_ITEMS = 8192
+#: The most bytes that can be waiting to leave the host: all of the credit, with every byte escaped.
+BACKLOG_BYTES = 4096
 
 _SEQUENCES = largest(HEADER, "sequence") + 1
 _TAGS = largest(COMMAND, "argument") + 1
-# An item's time on the slowest wire, 1 Mbaud, with both of its bytes escaped.
-_ITEM_SECONDS = 40e-6
+# An item with both of its bytes escaped.
+_MOST_BYTES_AN_ITEM = 4
+# A byte takes a start and a stop bit with it.
+_BITS_A_BYTE = 10
+# What is assumed of a link that does not say.
+_USUAL_BAUD = 1_000_000
+
+
+def wire_seconds(count: int, baud: float) -> float:
+    """How long ``count`` bytes take on the line."""
+    return count * _BITS_A_BYTE / baud
 
 
 class Link(Protocol):
-    """Bytes to and from an engine. A failure is a ``RunError``."""
+    """Bytes to and from an engine. A failure is a ``RunError``.
+
+    A link may also have the attribute ``baud``, to which the time-outs are then scaled.
+    """
 
     #: For how many seconds it may be silent when nothing is wrong.
     patience: float
     #: How many times longer than on a real board work may take.
     slowdown: float
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Send ``data``, without waiting for it to arrive."""
 
     def read(self, timeout: float) -> bytes:
         """What has arrived. It is empty only if nothing comes within ``timeout`` seconds."""
 
     def time(self) -> float:
-        """The clock that timeouts are measured by."""
+        """The clock that time-outs are measured by, in seconds."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of the port or the model."""
 
 
 class LinkError(RunError):
     """The engine's answer did not arrive whole."""
+
+
+class NoEngineError(LinkError):
+    """Nothing on the link ``name`` answered as an engine. ``heard`` says if any byte came.
+
+    ``details`` are further sentences for the message.
+    """
+
+    def __init__(self, name: str, *details: str, heard: bool = False) -> None:
+        super().__init__(name, *details)
+        self.heard = heard
+
+    def __str__(self) -> str:
+        name, *details = self.args
+        what = "answers, but not as a Ringfire engine" if self.heard else "does not answer"
+        remedy = (
+            "load the engine with `python -m hdl.build --board BOARD --design engine --program`, "
+            "and check the port"
+        )
+        return ". ".join([f"{name} {what}; {remedy}", *details])
 
 
 @dataclass(frozen=True)
@@ -67,6 +109,8 @@ class Request:
 
 @dataclass(frozen=True)
 class _Sent:
+    """A request whose reply is awaited. Its frame is kept, so that it can be sent again."""
+
     request: Request
     frame: bytes
     tag: int
@@ -76,10 +120,17 @@ class _Sent:
 class Channel:
     """A conversation with one engine. After an error, only ``connect`` can go on.
 
+    Parameters
+    ----------
+    link:
+        It stays the caller's to close.
+    name:
+        What to call the link in messages.
+
     Attributes
     ----------
     size:
-        What the engine says of itself.
+        What the engine says of itself, once ``connect`` has returned.
     sent, received:
         The bytes so far, less the filling.
     """
@@ -94,33 +145,40 @@ class Channel:
 
     @property
     def frame_items(self) -> int:
-        """Four frames fit in the engine, so that it has work while credit travels back."""
+        """The most items in a request, beside its header, its tag and its CRC.
+
+        Four such frames fit in the engine, so that it has work while a reply travels back.
+        """
         return self.size.receive_items // 4 - CRC_ITEMS - 2
 
-    def connect(self) -> None:
-        """Stop whatever the engine is doing, and ask what it is."""
-        heard = self.received
-        for _ in range(ATTEMPTS):
+    def connect(self, attempts: int = ATTEMPTS) -> None:
+        """Stop whatever the engine is doing, set its baud rate, and ask what it is.
+
+        It raises ``NoEngineError`` if no engine answers any of the ``attempts``.
+        """
+        link, heard = self._link, self.received
+        for _ in range(attempts):
             self._decoder, self._sequence = Decoder(), 0
             self._frames: deque[Ints] = deque()
             asked = self._frame(Request(np.array([command(Op.IDENTIFY)])))
-            self._write(encode([pack(HEADER, sync=1)]) + asked.frame)
-            deadline = self._link.time() + self._link.patience
-            while (reply := self._next_frame(self._link.patience, deadline)) is not None:
+            greeting = protocol.SYNC_FRAME + asked.frame
+            self._write(greeting)
+            # What a host that was killed left in the bridge has to leave first.
+            silence = self._silence(greeting) + self._wire_seconds(BACKLOG_BYTES)
+            identity_bytes = _MOST_BYTES_AN_ITEM * protocol.pieces(IDENTITY.size)
+            deadline = link.time() + silence + link.slowdown * self._wire_seconds(identity_bytes)
+            while (reply := self._next_frame(silence, deadline)) is not None:
                 pieces = unpack(REPLY, reply[:-1], "kind") == Kind.PIECE
                 if _tag(reply) == asked.tag and len(pieces) and pieces.all():
                     self.size = self._identity(reply[:-1])
                     return
-        what = (
-            "answers, but not as a Ringfire engine" if self.received > heard else "does not answer"
-        )
-        raise LinkError(
-            f"{self._name} {what}; load the engine with "
-            "`python -m hdl.build --board BOARD --design engine --program`, and check the port"
-        )
+        raise NoEngineError(self._name, heard=self.received > heard)
 
     def exchange(self, requests: Iterable[Request]) -> Iterator[tuple[Request, Ints]]:
-        """Each request with the items of its reply. The next is asked for as late as possible."""
+        """Send the requests, and yield each with the items of its reply, less the tag.
+
+        ``requests`` is read only one ahead of what is sent, so it may adapt to the replies so far.
+        """
         waiting: deque[_Sent] = deque()
         source, self._decoder.damaged = iter(requests), 0
         upcoming = next(source, None)
@@ -135,25 +193,28 @@ class Channel:
             yield waiting.popleft().request, reply[:-1]
 
     def _has_room(self, waiting: deque[_Sent], request: Request) -> bool:
+        """Whether the engine can hold ``request`` too, and the host all of the replies."""
         credit = _credit(request) + sum(sent.credit for sent in waiting)
         expected = request.expected + sum(sent.request.expected for sent in waiting)
         return not waiting or (
             credit < self.size.receive_items
             and expected <= AWAITED_ITEMS
+            # A frame that is sent again must not pass for a new one with the same number.
             and len(waiting) < _SEQUENCES // 4
         )
 
     def _await(self, waiting: deque[_Sent]) -> Ints:
         """The reply to the oldest request. The engine ignores a request that it has had before."""
         link, oldest = self._link, waiting[0].request
-        work = (
-            oldest.steps * oldest.step_seconds + (oldest.most + len(oldest.items)) * _ITEM_SECONDS
-        )
+        wire = self._wire_seconds(_MOST_BYTES_AN_ITEM * (oldest.most + len(oldest.items)))
+        work = oldest.steps * oldest.step_seconds + wire
+        # The engine starts on a frame only when all of it has arrived, and reports each step.
+        silence = self._silence(waiting[0].frame) + 2 * oldest.step_seconds
         for attempt in range(ATTEMPTS):
             if attempt:
                 self._write(b"".join(sent.frame for sent in waiting))
-            deadline = link.time() + link.patience + link.slowdown * work
-            reply = self._next_frame(link.patience + 2 * oldest.step_seconds, deadline)
+            deadline = link.time() + silence + link.slowdown * work
+            reply = self._next_frame(silence, deadline)
             if reply is not None and _tag(reply) == waiting[0].tag:
                 return reply
             if reply is not None:
@@ -165,7 +226,18 @@ class Channel:
             )
         raise LinkError(f"{self._name} stopped answering; was the board reset or unplugged?")
 
+    def _wire_seconds(self, count: int) -> float:
+        return wire_seconds(count, getattr(self._link, "baud", _USUAL_BAUD))
+
+    def _silence(self, sent: bytes) -> float:
+        """For how many seconds nothing may come back after these bytes were written."""
+        return self._link.patience + self._link.slowdown * self._wire_seconds(len(sent))
+
     def _next_frame(self, silence: float, deadline: float) -> Ints | None:
+        """The next correct frame, or None after ``silence`` seconds without a byte.
+
+        The ``deadline``, in the link's time, ends the wait on a line that carries only junk.
+        """
         while not self._frames:
             # What has already arrived is read before the deadline counts: the host may be late.
             late = self._link.time() > deadline
@@ -177,6 +249,7 @@ class Channel:
         return self._frames.popleft()
 
     def _frame(self, request: Request) -> _Sent:
+        """Give a request the next sequence number and the next tag."""
         self._tag = (self._tag + 1) % _TAGS
         header, end = pack(HEADER, sequence=self._sequence), command(Op.END, self._tag)
         self._sequence += 1
@@ -189,12 +262,14 @@ class Channel:
             self._link.write(data)
 
     def _identity(self, pieces: Ints) -> boards.Engine:
+        """Decode the reply to ``Op.IDENTIFY``."""
         version = unpack(REPLY, int(pieces[0]), "value")
         if version != protocol.VERSION or len(pieces) != protocol.pieces(IDENTITY.size):
             raise RunError(
                 f"{self._name} speaks version {version} of the protocol, and this driver version "
                 f"{protocol.VERSION}; load the engine of this release, or install its own"
             )
+        # The identity is too wide for an int64.
         word = join_pieces(pieces.astype(object), len(pieces))[0]
         fields = {str(name): unpack(IDENTITY, word, str(name)) for name, _ in IDENTITY}
         del fields["version"]
@@ -207,6 +282,7 @@ def _credit(request: Request) -> int:
 
 
 def _tag(reply: Ints) -> int | None:
+    """The tag that ends a reply, or None if it ends with something else."""
     last = int(reply[-1])
     is_tag = unpack(REPLY, last, "kind") == Kind.EVENT and unpack(EVENT, last, "end")
     return unpack(EVENT, last, "number") if is_tag else None

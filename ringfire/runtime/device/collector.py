@@ -1,4 +1,9 @@
-"""Turns the replies to steps into spikes and traces."""
+"""Turns the engine's replies to steps into spikes and traces.
+
+For each step the engine sends the nodes that spiked, the pieces of each traced potential, the high
+bits of its count of clocks if there are any, and an item that ends the step. A reply may stop in
+the middle of a step, which the next reply then finishes.
+"""
 
 import numpy as np
 
@@ -18,7 +23,10 @@ _TRACE_PIECES = protocol.pieces(STATE.width)
 
 
 class Collector:
-    """The replies of one run, from rest.
+    """Decodes the replies of one run, in order from its first step.
+
+    ``image`` is what the engine was loaded with, ``q`` the network that it was compiled from, and
+    ``traced`` the numbers of the traced nodes.
 
     Attributes
     ----------
@@ -37,7 +45,7 @@ class Collector:
         self.overflowed = False
 
     def collect(self, reply: Ints, steps: int) -> Block:
-        """What the ``steps`` steps that end in ``reply`` gave."""
+        """What the ``steps`` steps that end in ``reply`` gave, or fewer after an overflow."""
         items = np.concatenate([self._unfinished, reply])
         ends = np.flatnonzero(unpack(REPLY, items, "kind") == Kind.STEP_END)
         if len(ends) != steps:
@@ -55,8 +63,9 @@ class Collector:
             value[spiked] >= len(self._nodes)
         ).any():
             raise _nonsense()
+        # The potentials are in two's complement, so their sign is extended.
         codes = (join_pieces(items[pieces], _TRACE_PIECES) ^ -STATE.min) + STATE.min
-        # They come off a stack, so the last is first.
+        # The engine takes them off a stack, so the last trace comes first.
         codes = codes.reshape(1, len(ends), len(self._traced))[:, :, ::-1]
         clocks = unpack(STEP_END, value[ends], "clocks")
         high = kind == Kind.CLOCKS

@@ -1,37 +1,59 @@
-"""The back end that runs a network on an engine."""
+"""The back end that runs a network on an engine, real or virtual, and how one is opened.
 
+``Device`` compiles the network for the size that the engine reports, loads it, and then streams
+inputs in and results out. ``runtime.backend.Backend`` says what each of its methods must do.
+"""
+
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
-
-from numpy.typing import NDArray
+from numbers import Real
 
 import boards
-from golden.arrays import Floats
+from golden.arrays import Counts, Floats
 from golden.circuit import Circuit
 from golden.errors import InputError, RunError
 from hdl.compiler.image import Image, build_image, least_resources, shortages
 from hdl.compiler.program import write_program, write_setup
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.packing import largest, pack
-from hdl.protocol import PACE
+from hdl.protocol import LOWEST_BAUD, PACE
 from ringfire.presets import advice, known_boards
 
 from ..backend import Emit, Setup
-from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, Request
+from . import ports
+from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, NoEngineError, Request
 from .collector import Collector
 from .feeder import Feeder
 from .loader import Loader
+from .serial_link import RateError, SerialLink
 
-# The most inputs in a block of steps, and its clocks: a few seconds on the virtual board.
+#: The environment variable that states a serial port's baud rate when no argument does.
+BAUD_VARIABLE = "RINGFIRE_BAUD"
+
+# A session runs a block of steps at a time. These limit a block's steps times its inputs, and its
+# clocks, which take a few seconds on the virtual board.
 _BLOCK_CELLS = 1 << 22
 _BLOCK_CLOCKS = 8_000_000
-# About what a step's least reply takes on the wire.
+# About the clocks that a step's shortest reply takes on the wire.
 _WIRE_CLOCKS = 200
+# How often each rate is tried when there are others to try. One lost byte must not cost a rate.
+_ATTEMPTS_A_RATE = 2
+_STATE_NO_RATE = "State a lower rate, or none, and the best one is found"
 
 
 class Device:
     """An engine at the other end of ``link``, which it owns from now on.
+
+    Parameters
+    ----------
+    name:
+        What to call the link in messages.
+    paced:
+        Start a step every dt of real time, and not as soon as the last one has ended.
+    attempts:
+        How often to greet the engine before giving up with ``NoEngineError``.
 
     Attributes
     ----------
@@ -41,19 +63,27 @@ class Device:
         The name of the board whose preset that is, if any.
     notes:
         Advice on the network that is loaded.
+    quantised:
+        The network that is loaded, in the hardware's number formats.
+    baud:
+        The rate of the serial port, or None if the link is no serial port.
     """
 
     batched = False
     block_steps = 1
 
-    def __init__(self, link: Link, name: str, *, paced: bool = False) -> None:
+    def __init__(
+        self, link: Link, name: str, *, paced: bool = False, attempts: int = ATTEMPTS
+    ) -> None:
         self._link, self._name, self._paced = link, name, paced
         self._channel = Channel(link, name)
         self._compiled: Setup | None = None
+        # Host and engine agree on where they are, until an exchange is cut short.
         self._in_step = False
         self.notes: list[str] = []
+        self.baud: int | None = None
         try:
-            self._connect()
+            self._connect(attempts)
         except BaseException:
             link.close()
             raise
@@ -64,20 +94,26 @@ class Device:
 
     @property
     def link_bytes(self) -> tuple[int, int]:
+        """The bytes sent and received so far, less the filling."""
         return self._channel.sent, self._channel.received
 
     def load(self, setup: Setup) -> None:
-        # The trials of one run differ only in their seeds.
+        """Start ``setup`` from rest. If it is refused, the network before it goes on unharmed."""
+        # The trials of one run differ only in their seeds, so they are compiled once.
         old = self._compiled
         if old is None or old.circuit is not setup.circuit or old.traced is not setup.traced:
             self._require_room(least_resources(setup.circuit, self.size), "at least ")
             q = quantise(setup.circuit)
-            self.quantised, self._image = q, self._compile(q, setup)
-        self._setup = self._compiled = setup
-        q, image = self.quantised, self._image
-        self.notes = advice(self.size, image)
+            image = self._compile(q, setup)
+        else:
+            q, image = self.quantised, self._image
         program = write_setup(image.program, q.random_words(setup.seed, setup.trial))
         pace = self._pace(setup.circuit.dt)
+
+        self.quantised: Quantised = q
+        self._image: Image = image
+        self.notes = advice(self.size, image)
+        self._setup = self._compiled = setup
         for attempts_left in reversed(range(ATTEMPTS)):
             try:
                 if not self._in_step:
@@ -98,6 +134,7 @@ class Device:
             self.block_steps = min(self.block_steps, _BLOCK_CLOCKS // clocks + 1)
 
     def update(self, circuit: Circuit) -> None:
+        """Go on from the present state with other parameters, if they fit the same layout."""
         old, q = self._image, quantise(circuit, like=self.quantised)
         new = replace(self._compile(q, self._setup), queue=old.queue)
         if not old.can_become(new):
@@ -109,13 +146,13 @@ class Device:
         self._loader.update(new)
         self.quantised, self._image, self._compiled, self._in_step = q, new, None, True
 
-    def advance(
-        self, steps: int, spikes: NDArray[Any] | None, analog: Floats | None, emit: Emit
-    ) -> None:
+    def advance(self, steps: int, spikes: Counts | None, analog: Floats | None, emit: Emit) -> None:
+        """Run ``steps`` steps on inputs of (1, steps, inputs), and ``emit`` each reply's block."""
         self._require_step()
         for request, reply in self._channel.exchange(self._requests(steps, spikes, analog)):
             block = self._collector.collect(reply, request.steps)
             if request.steps:
+                # Rise at once and fall slowly: too low an estimate could overrun the host's buffer.
                 measured = len(reply) / request.steps
                 self._items_a_step = max(measured, (measured + self._items_a_step) / 2)
                 self._steps += block.steps
@@ -131,10 +168,11 @@ class Device:
         self._in_step = True
 
     def close(self) -> None:
+        """Close the link. The engine keeps its network, and stops when it runs out of requests."""
         self._link.close()
 
-    def _connect(self) -> None:
-        self._channel.connect()
+    def _connect(self, attempts: int = ATTEMPTS) -> None:
+        self._channel.connect(attempts)
         if getattr(self, "size", self._channel.size) != self._channel.size:
             raise RunError(f"{self._name} now holds another engine; open a new session")
         self.size: boards.Engine = self._channel.size
@@ -142,7 +180,7 @@ class Device:
         self._in_step = True
 
     def _require_step(self) -> None:
-        """Host and engine agree on where they are only until an exchange is cut short."""
+        """Begin an exchange. The caller sets ``_in_step`` again if it reaches the end."""
         if not self._in_step:
             raise RunError("the link failed, so the state is unknown; call reset()")
         self._in_step = False
@@ -160,6 +198,7 @@ class Device:
             )
 
     def _pace(self, dt: float) -> int:
+        """The word for ``Register.PACE``, for steps of ``dt`` seconds."""
         if not self._paced:
             return 0
         period, longest = round(dt * self.size.clock_hz) - 2, largest(PACE, "period")
@@ -169,7 +208,7 @@ class Device:
         return int(pack(PACE, period=period, paced=1))
 
     def _requests(
-        self, steps: int, spikes: NDArray[Any] | None, analog: Floats | None
+        self, steps: int, spikes: Counts | None, analog: Floats | None
     ) -> Iterator[Request]:
         dt = self.quantised.circuit.dt
         seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * dt
@@ -178,6 +217,7 @@ class Device:
             None if spikes is None else spikes[0],
             None if analog is None else analog[0],
             self._channel.frame_items,
+            # Several replies should be on their way at once, and fit the host's buffer together.
             lambda: max(1, int(AWAITED_ITEMS / 8 / self._items_a_step)),
         )
         for items, count in frames:
@@ -188,21 +228,80 @@ class Device:
 def open_device(
     on: str, board: str | None, *, paced: bool = False, baud: int | None = None
 ) -> Device:
-    """The virtual board for "rtl", the attached one for "board", or else the one on port ``on``."""
+    """Connect to an engine.
+
+    Parameters
+    ----------
+    on:
+        "rtl" for a virtual board, "board" for the one that is attached, or a serial port's name.
+    board:
+        A board's name or the path of its file. With None, a port may lead to any board, and the
+        virtual one is the first default board.
+    paced:
+        As for ``Device``.
+    baud:
+        The rate to use; if it cannot be had, that is an error. With None, a serial port uses the
+        rate in ``RINGFIRE_BAUD``, or else the highest that both the system and the engine accept.
+        A virtual board is simulated through its UART's pins only if this is given.
+    """
     kinds = known_boards(board)
     if on.lower() == "rtl":
         from sim.virtual.board import VirtualBoard
 
-        link = VirtualBoard(kinds[0] if board else boards.get(boards.DEFAULT[0]))
+        kind = kinds[0] if board else boards.get(boards.DEFAULT[0])
+        baud = None if baud is None else _checked_baud("baud", baud, [kind])
+        link = VirtualBoard(kind, pins=baud is not None, baud=baud)
         return Device(link, "rtl, the virtual board", paced=paced)
 
-    from . import ports
+    if baud is not None:
+        baud = _checked_baud("baud", baud, kinds)
+    elif stated := os.environ.get(BAUD_VARIABLE, "").strip():
+        baud = _checked_baud(f"--baud or {BAUD_VARIABLE}", stated, kinds)
+    return _open_port(ports.find(kinds) if on.lower() == "board" else on, kinds, paced, baud)
 
-    port = ports.find(kinds) if on.lower() == "board" else on
-    *others, last = [baud] if baud else ports.bauds(port, kinds)
-    for baud in others:
+
+def _checked_baud(source: str, given: object, kinds: list[boards.Board]) -> int:
+    """``given`` as a rate that one of these boards can run at. ``source`` says who gave it."""
+    highest = max(kind.baud for kind in kinds)
+    if isinstance(given, Real | str):
+        with suppress(ValueError, OverflowError):
+            if LOWEST_BAUD <= (baud := float(given)) <= highest and baud.is_integer():
+                return int(baud)
+    whose = f" for {kinds[0].name}" if len(kinds) == 1 else ""
+    raise InputError(
+        f"{source} must be a whole number from {LOWEST_BAUD} to {highest}{whose}, not {given!r}"
+    )
+
+
+def _open_port(port: str, kinds: list[boards.Board], paced: bool, stated: int | None) -> Device:
+    """The engine on ``port``, at the ``stated`` rate, or else at the first at which it answers."""
+    rates = ports.bauds(port, kinds)
+    if stated and stated > rates[0]:
+        raise RateError(
+            f"{port} cannot run at {stated:,} baud: on this system its bridge stops at "
+            f"{rates[0]:,}. {_STATE_NO_RATE}"
+        )
+    refusals: list[RateError] = []
+    unanswered: list[int] = []
+    heard = False
+    for baud in [stated] if stated else rates:
         try:
-            return Device(ports.SerialLink(port, baud), port, paced=paced)
-        except LinkError:
-            continue
-    return Device(ports.SerialLink(port, last), port, paced=paced)
+            attempts = ATTEMPTS if stated else _ATTEMPTS_A_RATE
+            device = Device(SerialLink(port, baud), port, paced=paced, attempts=attempts)
+        except RateError as error:
+            refusals.append(error)
+        except NoEngineError as error:
+            unanswered.append(baud)
+            heard |= error.heard
+        else:
+            device.baud = baud
+            return device
+    if not unanswered:
+        raise RateError(f"{refusals[-1]}. {_STATE_NO_RATE}") if stated else refusals[-1]
+
+    details = [f"It was tried at {', '.join(map(str, unanswered))} baud"]
+    if ports.is_programmer(port, kinds):
+        details.append("This port is the programmer's channel; use the bridge's other port")
+    elif stated or refusals or rates[0] < max(kind.baud for kind in kinds):
+        details.append("An engine built by an older Ringfire answers only at its board's top rate")
+    raise NoEngineError(port, *details, heard=heard)

@@ -1,12 +1,16 @@
-"""Turns the inputs of some steps into requests."""
+"""Turns the inputs of some steps into the items of requests.
+
+A step is sent as its analog samples, if any has changed, then one item for each spike of a source,
+then a ``STEP`` command. A *source* is whatever the engine keeps a row of synapses for. An input is
+one. A synapse that holds its current for a time has two more: one that turns the current on, and
+one that turns it off.
+"""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Floats, Ints, ranges
+from golden.arrays import Bools, Counts, Floats, Ints, ranges
 from hdl.compiler.image import SAMPLES_A_COMMAND, Image
 from hdl.compiler.quantise import Quantised
 from hdl.packing import pack
@@ -14,11 +18,16 @@ from hdl.protocol import SAMPLES, Op
 
 from .items import command
 
+# The step at which a hold that is not running ended.
 _LONG_AGO = -(2**62)
 
 
 class Feeder:
-    """The inputs of one run, from rest. An input that is held is held here, not in the engine."""
+    """Encodes the inputs of one run, in order from its first step.
+
+    ``image`` is what the engine was loaded with, and ``q`` the network that it was compiled from.
+    The holds of inputs are timed here, since an input has no state in the engine.
+    """
 
     def __init__(self, q: Quantised, image: Image) -> None:
         self._q = q
@@ -26,26 +35,32 @@ class Feeder:
         self._holds = np.flatnonzero(q.hold_source < inputs)
         self._held_until = np.full(len(self._holds), _LONG_AGO)
         starts = q.circuit.size + self._holds
-        emitters = np.concatenate([np.arange(inputs), starts, starts + len(q.hold_source)])
-        self._numbers = image.numbers[emitters]
+        sources = np.concatenate([np.arange(inputs), starts, starts + len(q.hold_source)])
+        self._numbers = image.numbers[sources]
+        # A source with no synapses is not worth an item.
         self._connected = image.rows.words[self._numbers] != 0
         self._samples = np.zeros(len(q.circuit.limit), np.int64)
 
     def frames(
         self,
         steps: int,
-        spikes: NDArray[Any] | None,
+        spikes: Counts | None,
         analog: Floats | None,
         most_items: int,
         most_steps: Callable[[], int],
     ) -> Iterator[tuple[Ints, int]]:
-        """The items of each frame, and how many steps it ends. Inputs are (steps, inputs)."""
+        """The items of each frame, and how many steps it ends.
+
+        ``spikes`` and ``analog`` are (steps, inputs), or None for none. A frame has at most
+        ``most_items`` items, and ends at most ``most_steps()`` steps, which is asked anew for each.
+        """
         items, is_sample, ends = self._items(steps, spikes, analog)
         is_step = np.zeros(len(items), bool)
         is_step[ends - 1] = True
         first = done = 0
         while done < steps:
             stop = min(first + most_items, ends[min(steps, done + most_steps()) - 1])
+            # A command's samples must be in the same frame as the command.
             while stop < len(items) and is_sample[stop]:
                 stop -= 1
             part, stepping = items[first:stop].copy(), is_step[first:stop]
@@ -57,25 +72,27 @@ class Feeder:
             first, done = stop, done + count
 
     def _items(
-        self, steps: int, spikes: NDArray[Any] | None, analog: Floats | None
-    ) -> tuple[Ints, NDArray[np.bool_], Ints]:
+        self, steps: int, spikes: Counts | None, analog: Floats | None
+    ) -> tuple[Ints, Bools, Ints]:
         """Each step's samples, spikes and STEP; which items are samples; where each step ends."""
-        spike_step, emitters = self._events(steps, spikes)
+        spike_step, sources = self._events(steps, spikes)
         sample_step, samples, is_value = self._analog(steps, analog)
         counts = np.bincount(spike_step, minlength=steps)
         sizes = counts + 1
         sizes[sample_step] += len(is_value)
         ends = np.cumsum(sizes)
         items, is_sample = np.full(ends[-1], command(Op.STEP, 1)), np.zeros(ends[-1], bool)
-        items[(ends - 1 - counts)[spike_step] + ranges(counts)] = emitters
+        items[(ends - 1 - counts)[spike_step] + ranges(counts)] = sources
         places = (ends - sizes)[sample_step, None] + np.arange(len(is_value))
         items[places], is_sample[places] = samples, is_value
         return items, is_sample, ends
 
-    def _events(self, steps: int, spikes: NDArray[Any] | None) -> tuple[Ints, Ints]:
+    def _events(self, steps: int, spikes: Counts | None) -> tuple[Ints, Ints]:
+        """The step and the source of each spike to send, in the order of the steps."""
         q = self._q
         events = np.zeros((steps, q.circuit.inputs.stop), np.uint8) if spikes is None else spikes
         if len(self._holds):
+            # Each spike of its input makes a hold last until `hold_steps` later.
             now = np.arange(steps)[:, None]
             renewed = events[:, q.hold_source[self._holds]] > 0
             until = np.where(renewed, now + q.hold_steps[self._holds], _LONG_AGO)
@@ -87,8 +104,8 @@ class Feeder:
         repeats = events[step, column] * self._connected[column]
         return np.repeat(step, repeats), np.repeat(self._numbers[column], repeats)
 
-    def _analog(self, steps: int, analog: Floats | None) -> tuple[Ints, Ints, NDArray[np.bool_]]:
-        """The steps at which any sample changes, and their items."""
+    def _analog(self, steps: int, analog: Floats | None) -> tuple[Ints, Ints, Bools]:
+        """The steps at which any sample changes, their items, and which columns are samples."""
         count = len(self._samples)
         samples = np.zeros((steps, count), np.int64) if analog is None else self._q.samples(analog)
         changes = np.flatnonzero((samples != np.vstack([self._samples, samples[:-1]])).any(axis=1))

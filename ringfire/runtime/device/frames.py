@@ -1,4 +1,7 @@
-"""Items to bytes and back."""
+"""Items to the bytes of a frame, and back: the CRC, the escapes and the flags.
+
+This is the host's counterpart of ``hdl.link.deframer`` and ``hdl.link.framer``.
+"""
 
 import zlib
 from collections.abc import Iterator
@@ -18,7 +21,7 @@ _ESCAPES = [(bytes([byte]), bytes([ESCAPE, byte ^ FLIP])) for byte in (ESCAPE, F
 
 
 def encode(items: Ints | list[int]) -> bytes:
-    """One frame."""
+    """The bytes of one frame that holds ``items``, with a flag at each end."""
     body = np.asarray(items).astype(_ITEM).tobytes()
     body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
     for plain, escaped in _ESCAPES:
@@ -34,7 +37,7 @@ class Decoder:
         self.damaged = 0
 
     def feed(self, data: bytes) -> Iterator[Ints]:
-        """The items of each frame that ``data`` completes."""
+        """The items of each frame that ``data`` completes. It may be cut at any byte."""
         *ends, rest = data.replace(bytes([FILL]), b"").split(bytes([FLAG]))
         for end in ends:
             body, self._unfinished = bytes(self._unfinished + end), bytearray()

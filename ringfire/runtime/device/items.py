@@ -1,19 +1,25 @@
-"""Commands and words as the items of a request, and words from the pieces of a reply."""
+"""Commands and memory words as the items of a request, and words from the pieces of a reply.
 
-from typing import Any
+``hdl.protocol`` defines an item and a piece.
+"""
+
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from golden.arrays import Ints
 from hdl import protocol
 from hdl.packing import pack, unpack
 from hdl.protocol import COMMAND, ITEM_BITS, PIECE_BITS, REPLY, Op
 
+_Argument = TypeVar("_Argument", int, Ints)
 
-def command(op: Op, argument: Any = 0) -> Any:
+
+def command(op: Op, argument: _Argument = 0) -> _Argument:  # type: ignore[assignment]
     """The item of a command, or one for each of an array of arguments."""
-    return pack(COMMAND, is_command=1, op=op, argument=argument)
+    item: _Argument = pack(COMMAND, is_command=1, op=op, argument=argument)
+    return item
 
 
 def split_words(words: ArrayLike, bits: int) -> Ints:
@@ -23,8 +29,8 @@ def split_words(words: ArrayLike, bits: int) -> Ints:
     return items
 
 
-def join_pieces(pieces: NDArray[Any], count: int) -> NDArray[Any]:
-    """The word that each ``count`` pieces make."""
+def join_pieces(pieces: Ints, count: int) -> Ints:
+    """The word that each ``count`` pieces make. For words over 63 bits, pass an object array."""
     shifts = (PIECE_BITS * np.arange(count)).astype(pieces.dtype)
-    words: NDArray[Any] = (unpack(REPLY, pieces, "value").reshape(-1, count) << shifts).sum(axis=1)
+    words: Ints = (unpack(REPLY, pieces, "value").reshape(-1, count) << shifts).sum(axis=1)
     return words

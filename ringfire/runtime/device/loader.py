@@ -1,4 +1,8 @@
-"""Writes the engine's memory and registers, and reads back every word that it wrote."""
+"""Writes the engine's memory and registers, and reads back every word that it wrote.
+
+The host can write only the main memory. The neurons' state and the accumulators are in RAMs of
+their own, so a load first runs a short *set-up program*, which puts them at rest.
+"""
 
 from collections.abc import Iterator
 
@@ -13,6 +17,7 @@ from hdl.protocol import Op, Register
 from .channel import Channel, LinkError, Request
 from .items import command, join_pieces, split_words
 
+# In the copy of the engine's memory: a word that the engine may have changed.
 _UNKNOWN = -1
 # The words at the top of the memory that the set-up program's delay line takes.
 _SETUP_LINE = 4
@@ -25,10 +30,15 @@ class Loader:
 
     def __init__(self, channel: Channel, name: str) -> None:
         self._channel, self._name, self._size = channel, name, channel.size
+        # What the engine's memory is known to hold.
         self._held = np.full(self._size.memory_words, _UNKNOWN)
 
     def load(self, image: Image, setup: Ints, pace: int) -> None:
-        """Run the program ``setup`` for a turn of the ring, then make ``image`` ready to run."""
+        """Put the engine at rest, and make ``image`` ready to run.
+
+        ``setup`` is the set-up program. It runs for as many steps as the ring of accumulators is
+        long, which clears them all. ``pace`` is the word for ``Register.PACE``.
+        """
         words, top = image.words, self._size.memory_words - _SETUP_LINE
         start = min(len(words), top - len(setup))
         turn = self._set(Register.TURN, (1 << RING_BITS) // image.ring)
@@ -54,6 +64,7 @@ class Loader:
         return [command(Op.SET, register), *split_words(value, self._size.word_bits)]
 
     def _point(self, start: int, length: int, queue: int, marks: int) -> list[int]:
+        """Commands that choose a program, and start an empty delay line of ``marks`` steps."""
         return [
             *self._set(Register.PROGRAM_START, start),
             *self._set(Register.PROGRAM_LENGTH, length),
@@ -66,6 +77,7 @@ class Loader:
         bits, held = self._size.word_bits, self._held[start : start + len(words)]
         changed = np.flatnonzero(held != words)
         held[:] = words
+        # The rest of a frame is for the commands round the words.
         longest = self._channel.frame_items // protocol.items(bits) - 4
         for group in np.split(changed, np.flatnonzero(np.diff(changed) > _BRIDGED_WORDS) + 1):
             for first in range(group[0], group[-1] + 1, longest) if len(group) else ():
@@ -78,6 +90,7 @@ class Loader:
                 yield Request(items, pieces, pieces), part
 
     def _send(self, jobs: list[tuple[Request, Ints | None]]) -> None:
+        """Send each request, and compare its reply with the words that go with it, if any."""
         count = protocol.pieces(self._size.word_bits)
         replies = self._channel.exchange(request for request, _ in jobs)
         for (_, reply), (_, words) in zip(replies, jobs, strict=True):

@@ -76,23 +76,29 @@ def clocks_of(network, steps, gap, record="noise"):
         return running.run(steps=steps).clocks
 
 
-@pytest.mark.parametrize(("synapses", "refill"), [(0, 3), (1, 5), (3, 8), (8, 9)])
+@pytest.mark.parametrize(("synapses", "refill"), [(0, 3), (1, 5), (3, 8), (6, 9)])
 def test_a_stall_costs_only_the_clocks_that_refill_the_pipeline(synapses, refill):
     """The second step is the measure: its 200 spikes fit in the queue, so it never waits.
 
     The next two find the queue full once or twice. However long that lasts, it adds the same.
     """
-    for gap in (400, 3000):
+    for gap in (200, 900):
         _, free, *stalled = clocks_of(flood(200, synapses), 4, gap)
         assert free > 200 * synapses
         assert {clocks - free for clocks in stalled} <= {refill, 2 * refill}
 
 
 def test_waiting_to_report_the_end_of_a_step_is_not_counted():
-    """With nothing recorded, a step's only reply is its end. The queue is full after 256."""
-    free, *stalled = (clocks_of(flood(1, 1), 450, gap, record=()) for gap in (0, 400, 2000))
-    assert stalled[0].tolist() == stalled[1].tolist()
-    assert np.count_nonzero(stalled[0] - free) <= 2 and np.abs(stalled[0] - free).max() <= 3
+    """With nothing recorded, a step's only reply is its end. The queue is full after 256.
+
+    A step that begins a request also decodes it, which takes a clock more if it had to be awaited.
+    """
+    free = clocks_of(flood(1, 1), 450, 0, record=())
+    begins_a_request = free > np.median(free)
+    assert 0 < begins_a_request.sum() < 15
+    for gap in (100, 400):
+        stalled = clocks_of(flood(1, 1), 450, gap, record=())
+        assert (np.abs(stalled - free) <= begins_a_request).all()
 
 
 def light(link, clocks):

@@ -6,6 +6,7 @@ import pytest
 import boards
 import ringfire
 from ringfire.runtime.device import channel
+from ringfire.runtime.device.serial_link import SerialLink
 from sim.virtual.board import VirtualBoard
 
 STEPS = 300
@@ -63,6 +64,11 @@ class Faulty(VirtualBoard):
 @pytest.fixture(scope="session")
 def faulty():
     return Faulty
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(SerialLink, "patience", 0.15)
 
 
 @pytest.fixture(scope="module", autouse=True)

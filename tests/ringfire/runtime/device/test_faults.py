@@ -8,7 +8,9 @@ import ringfire
 from hdl import protocol
 from ringfire import RunError, Session
 from ringfire.runtime.device import loader
+from ringfire.runtime.device.channel import Channel, Request
 from ringfire.runtime.device.driver import Device
+from ringfire.runtime.device.items import command
 
 KINDS = ["flip", "drop", "double", "junk"]
 
@@ -56,6 +58,17 @@ def test_a_damaged_reply_to_steps_ends_the_run(kind, before_end, job, faulty, tr
             session.run(steps=1)
         session.reset()
         assert_same(session.run(**job[1]), job[2])
+
+
+def test_the_time_outs_allow_for_a_slow_line(faulty):
+    """At 115,200 baud this frame takes several times the link's patience to arrive."""
+    link = faulty(pins=True)
+    link.baud = 115_200
+    channel = Channel(link, "wire")
+    channel.connect()
+    sent, samples = channel.sent, np.zeros(200, int)
+    list(channel.exchange([Request(np.array([command(protocol.Op.SAMPLES, 200), *samples]))]))
+    assert channel.sent - sent < 3 * len(samples), "it was sent once"
 
 
 def test_a_board_that_was_reset_stays_silent(job, faulty, assert_same):

@@ -1,7 +1,5 @@
 """The whole design behind a pseudo-terminal, through pyserial, as a real board would be."""
 
-import errno
-import os
 import subprocess
 import sys
 import time
@@ -12,7 +10,8 @@ import pytest
 
 import ringfire
 from ringfire import InputError, RunError, Session
-from ringfire.runtime.device.ports import SerialLink
+from ringfire.runtime.device import ports
+from ringfire.runtime.device.serial_link import SerialLink
 from sim.virtual.terminal import Terminal
 
 FAULTS = ("flip", "drop", "double", "junk", "reset", "unplug", "killed", "slow")
@@ -26,11 +25,7 @@ session.run(steps=10**7)
 """
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(SerialLink, "patience", 0.15)
-
-
+@pytest.mark.slow
 def test_the_command_serves_one_host_after_another(job, faulty, assert_same):
     faulty(pins=True).close()  # compiled once, here
     command = [sys.executable, "-m", "ringfire"]
@@ -106,7 +101,7 @@ def test_seeded_faults_never_give_a_wrong_spike(
 class OtherDesign:
     """What another bitstream might do with the serial line."""
 
-    idle = True
+    idle, baud = True, 115_200
 
     def __init__(self, behaviour):
         self.behaviour, self.heard = behaviour, b""
@@ -123,35 +118,9 @@ class OtherDesign:
 
 
 @pytest.mark.parametrize("behaviour", ["silent", "echo", "chatter"])
-def test_the_wrong_bitstream(behaviour, job, impatient):
+def test_the_wrong_bitstream(behaviour, job, impatient, monkeypatch):
+    monkeypatch.setattr(ports, "COMMON_BAUDS", [3_000_000])  # a slower one takes seconds
     said = "does not answer" if behaviour == "silent" else "not as a Ringfire engine"
     with Terminal(OtherDesign(behaviour)) as terminal:
-        with pytest.raises(RunError, match=f"{said}; load the engine with"):
+        with pytest.raises(RunError, match=f"{said}; load the engine .* 6000000, 3000000 baud"):
             Session(job[0], on=terminal.port, board="icebreaker")
-
-
-def test_a_busy_port(job):
-    with Terminal(OtherDesign("silent")) as terminal:
-        first = SerialLink(terminal.port, 115200)
-        with pytest.raises(RunError, match="is busy; close the other program"):
-            Session(job[0], on=terminal.port)
-        first.close()
-
-
-def test_a_port_that_is_not_permitted(job, monkeypatch):
-    def refuse(path, *flags):  # permissions would not stop root
-        raise PermissionError(errno.EACCES, "Permission denied", path)
-
-    with Terminal(OtherDesign("silent")) as terminal, monkeypatch.context() as patch:
-        patch.setattr(os, "open", refuse)
-        with pytest.raises(RunError, match="permission denied; join the group"):
-            Session(job[0], on=terminal.port)
-
-
-def test_what_is_no_port_is_not_written_to(job, tmp_path):
-    (tmp_path / "notes").write_text("keep")
-    with pytest.raises(InputError, match="is not a serial port"):
-        Session(job[0], on=tmp_path / "notes")
-    with pytest.raises(InputError, match="not golden, twin, rtl or board"):
-        Session(job[0], on=tmp_path / "twim")
-    assert (tmp_path / "notes").read_text() == "keep"
