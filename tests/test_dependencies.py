@@ -88,7 +88,8 @@ def test_the_lowest_versions_work(tmp_path):
         command = [sys.executable, "-m", "uv", "--system-certs", *arguments]
         return subprocess.check_output(command, cwd=ROOT, text=True)
 
-    uv("venv", "--seed", "--python", sys.executable, tmp_path / "venv")
+    uv("venv", "--python", sys.executable, tmp_path / "venv")
+    uv("pip", "install", "--python", python, "pip")  # `--seed` would add the newest `packaging` too
     lowest = ["--resolution", "lowest-direct", "--only-binary", ":all:", "--no-binary", "ringfire"]
     uv("pip", "install", "--python", python, *lowest, "--editable", ".[test]")
     listed = json.loads(uv("pip", "list", "--python", python, "--format", "json"))
