@@ -1,7 +1,7 @@
 """Runs every measurement, and puts the results in tables."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import dataclass, field
 
 import boards
 from hdl.tables import aligned
@@ -13,14 +13,41 @@ from .workloads import standard
 #: Poisson count: the simulators draw different random numbers.
 RATE_TOLERANCE = 0.03
 
-#: The document that ``--json`` prints. It has a table under each board's name, beside these keys.
-Results = dict[str, Any]
-_NOT_BOARDS = ("software", "rates_agree", "scaling")
-
 #: The bank that each family is to run in real time. Software runs the smaller.
 RESONATORS = {"ice40": 256, "ecp5": 1024}
 # Software runs this many times the hardware's steps, so that timers and rates are steady.
 _LONGER = 5
+
+
+@dataclass
+class BoardFigures:
+    """One board's speed on each workload, and the seconds that a full network takes to load."""
+
+    clock_mhz: float
+    workloads: dict[str, hardware.EngineFigures] = field(default_factory=dict)
+    load_s: float | None = None
+
+
+@dataclass
+class Results:
+    """Every figure. ``software`` is by workload and then by simulator."""
+
+    software: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    scaling: dict[str, dict[str, float]] = field(default_factory=dict)
+    boards: dict[str, BoardFigures] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, object]:
+        """The document that ``ringfire bench --json`` prints, without what was not measured."""
+        document: dict[str, object] = {
+            "software": self.software,
+            "rates_agree": not disagreements(self),
+        }
+        if self.scaling:
+            document["scaling"] = self.scaling
+        for name, board in self.boards.items():
+            load = {} if board.load_s is None else {"load_s": board.load_s}
+            document[name] = {"clock_mhz": board.clock_mhz, **board.workloads, **load}
+        return document
 
 
 def measure(
@@ -32,13 +59,12 @@ def measure(
     brian2: str | None,
     say: Callable[[str], None],
 ) -> Results:
-    """All the figures, as ``ringfire bench --json`` prints them."""
-    results: Results = {}
+    """Measure software, and then each board's simulated engine. ``say`` is told of progress."""
+    results = Results()
     # Software is quick and may fail for reasons outside, so it goes first.
-    results["software"] = {}
     for name, workload in standard(min(RESONATORS.values())).items():
         say(f"software: {name}")
-        runs = results["software"][name] = {}
+        runs = results.software[name] = {}
         for on in ("golden", "twin"):
             runs[on] = software.simulate(workload, on, _LONGER * steps)
             if name == "delay512":
@@ -47,23 +73,22 @@ def measure(
                 )
         for mode in peer.MODES if brian2 else ():
             runs[f"brian2_{mode}"] = peer.simulate(str(brian2), workload, mode, 3 * _LONGER * steps)
-    results["rates_agree"] = not disagreements(results)
     if scaling:
         say("software: ten times the synapses, and the duration")
-        results["scaling"] = software.scaling(steps)
+        results.scaling = software.scaling(steps)
 
     for board in chosen:
-        found = results[board.name] = {"clock_mhz": board.engine.clock_hz / 1e6}
+        found = results.boards[board.name] = BoardFigures(board.engine.clock_hz / 1e6)
         count = min(RESONATORS[board.family], board.engine.nodes)
         for name, workload in standard(count).items():
             say(f"{board.name}: {name}")
             figures = hardware.engine_alone(workload, board, steps)
             if link:
                 figures["link"] = hardware.through_link(workload, board, steps, figures)
-            found |= {name: figures}
+            found.workloads[name] = figures
         if link:
             say(f"{board.name}: loading a full network")
-            found["load_s"] = hardware.load_seconds(board)
+            found.load_s = hardware.load_seconds(board)
     return results
 
 
@@ -71,7 +96,7 @@ def disagreements(results: Results) -> list[str]:
     """The simulators whose firing rate is not golden's."""
     return [
         f"{name}: {simulator} fires at {run['rate_hz']:.3g} Hz, and golden at {golden:.3g} Hz"
-        for name, runs in results["software"].items()
+        for name, runs in results.software.items()
         for golden, spikes in [(runs["golden"]["rate_hz"], max(1, runs["golden"]["spikes"]))]
         for simulator, run in runs.items()
         if abs(run["rate_hz"] - golden) > (RATE_TOLERANCE + 4 * (2 / spikes) ** 0.5) * golden
@@ -81,8 +106,7 @@ def disagreements(results: Results) -> list[str]:
 def describe(results: Results) -> str:
     """The figures as text."""
     parts = []
-    for board in (name for name in results if name not in _NOT_BOARDS):
-        found = results[board]
+    for board, found in results.boards.items():
         rows = [
             [
                 "",
@@ -95,19 +119,17 @@ def describe(results: Results) -> str:
                 "of limit",
             ]
         ]
-        rows += [_row(name, found[name]) for name in results["software"]]
-        load = f"; a full network loads in {found['load_s']:.2f} s" if "load_s" in found else ""
-        parts.append(
-            f"{board}: simulated clocks at {found['clock_mhz']:g} MHz{load}\n{_table(rows)}"
-        )
+        rows += [_row(name, figures) for name, figures in found.workloads.items()]
+        load = f"; a full network loads in {found.load_s:.2f} s" if found.load_s else ""
+        parts.append(f"{board}: simulated clocks at {found.clock_mhz:g} MHz{load}\n{_table(rows)}")
     rows = [["", "", "steps/s", "rate"]] + [
         [name, simulator, f"{run['steps_per_s']:,.0f}", f"{run['rate_hz']:.1f} Hz"]
-        for name, runs in results["software"].items()
+        for name, runs in results.software.items()
         for simulator, run in runs.items()
     ]
     parts.append(f"software: one core; a batch counts all {software.BATCH} trials\n{_table(rows)}")
-    if "scaling" in results:
-        growth = results["scaling"].items()
+    if results.scaling:
+        growth = results.scaling.items()
         rows = [[what, f"×{g['time']:.1f}", f"×{g['memory']:.1f}"] for what, g in growth]
         parts.append(f"ten times the work\n{_table([['', 'time', 'memory'], *rows])}")
     return "\n\n".join(parts)

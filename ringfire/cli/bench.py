@@ -40,6 +40,6 @@ def command(
     if python is None:
         say("Brian2 is left out; name the python of an environment that has it with --brian2")
     results = suite.measure(chosen, steps=steps, link=link, scaling=scaling, brian2=python, say=say)
-    print(json.dumps(results, indent=2) if as_json else suite.describe(results))
+    print(json.dumps(results.to_dict(), indent=2) if as_json else suite.describe(results))
     if wrong := suite.disagreements(results):
         raise RunError("; ".join(wrong))

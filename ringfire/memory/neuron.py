@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import isfinite, sqrt
-from typing import Any
 
 from golden.errors import InputError, suggest
 
@@ -64,7 +63,7 @@ class Neuron:
         slope = {"lif": 0, "qif": self._alpha * gap, "cif": 2 * self._alpha * gap**2}[self.model]
         return int(max(min(self.delta * slope + 1e-6, MAX_SUBSTEPS) + 1, self.least_substeps))
 
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, float]:
         """The keywords of ``Network.add``, for a dt of ``STEP / substeps``."""
         gap = self.critical - REST
         if self.model == "lif":

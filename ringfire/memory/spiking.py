@@ -4,12 +4,12 @@ A neuron's output S is +1 if it fired in the last 25 steps, and −1 otherwise. 
 becomes a held response of 2W, and its target gets a bias of −W. A cue of ±1 is made the same way.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import ringfire
 from golden.arrays import Floats
@@ -22,6 +22,14 @@ LAYERS = ("first", "second")
 
 #: One matrix, from a layer to itself; or two, from the first layer to the second and back.
 Weights = Sequence[Floats]
+
+
+class Run(Protocol):
+    """``ringfire.run``, with the back end already chosen."""
+
+    def __call__(
+        self, network: ringfire.Network, *, steps: int, inputs: Mapping[str, ArrayLike], trials: int
+    ) -> ringfire.Result: ...
 
 
 @dataclass(frozen=True)
@@ -65,15 +73,13 @@ class Bank:
         net.connect("cue", "first", -1, 0, lasting)
         return net
 
-    def recall(
-        self, cues: Floats, steps: int, run: Callable[..., ringfire.Result]
-    ) -> list[NDArray[np.bool_]]:
-        """Present ``cues``, of (trials, memories, pixels), with ``run`` as ``ringfire.run``.
+    def recall(self, cues: Floats, steps: int, run: Run) -> list[NDArray[np.bool_]]:
+        """Present ``cues``, of (trials, memories, pixels), for ``steps`` of the thesis.
 
         Returns for each layer whether S is +1, as (trials, memories, steps, pixels).
         """
         trials, count, parts = len(cues), len(self.weights), self.neurons[0].substeps
-        inputs: dict[str, Any] = {"ink": cues.reshape(trials, 1, -1) > 0, "cue": [0]}
+        inputs: dict[str, ArrayLike] = {"ink": cues.reshape(trials, 1, -1) > 0, "cue": [0]}
         result = run(self.network(), steps=steps * parts, inputs=inputs, trials=trials)
         states = []
         for name in LAYERS[: len(self.weights[0])]:

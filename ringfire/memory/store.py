@@ -1,8 +1,8 @@
 """An associative memory: learned in floating point, recalled by spiking neurons."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -127,8 +127,12 @@ class Memory:
         cues = bipolar([cue], "cue", self.patterns.shape[1:]).reshape(1, 1, -1)
         results = []
 
-        def run(network: ringfire.Network, **options: Any) -> ringfire.Result:
-            results.append(ringfire.run(network, on=on, board=board, **options))
+        def run(
+            network: ringfire.Network, *, steps: int, inputs: Mapping[str, ArrayLike], trials: int
+        ) -> ringfire.Result:
+            results.append(
+                ringfire.run(network, steps=steps, inputs=inputs, trials=trials, on=on, board=board)
+            )
             return results[0]
 
         states = [2 * s.astype(np.int8) - 1 for s in self._bank(neuron).recall(cues, steps, run)]
@@ -148,7 +152,9 @@ def corrupt(pattern: ArrayLike, flips: int, seed: int | np.random.Generator = 0)
     return noisy
 
 
-def bipolar(patterns: Any, name: str, shape: tuple[int, ...] | None = None) -> Floats:
+def bipolar(
+    patterns: ArrayLike | Sequence[ArrayLike], name: str, shape: tuple[int, ...] | None = None
+) -> Floats:
     """Some patterns as a new array of ±1."""
     try:
         array = np.asarray(patterns)
@@ -170,5 +176,5 @@ def bipolar(patterns: Any, name: str, shape: tuple[int, ...] | None = None) -> F
     return np.where(array > 0, 1.0, -1.0)
 
 
-def _rows(patterns: NDArray[Any]) -> NDArray[Any]:
+def _rows(patterns: Floats) -> Floats:
     return patterns.reshape(len(patterns), -1)

@@ -58,7 +58,7 @@ def test_a_rate_that_disagrees_is_named():
         "twin": {"rate_hz": 30.5},
         "x": {"rate_hz": 33},
     }
-    assert suite.disagreements({"software": {"w": runs}}) == [
+    assert suite.disagreements(suite.Results({"w": runs})) == [
         "w: x fires at 33 Hz, and golden at 30 Hz"
     ]
 
@@ -70,7 +70,10 @@ def test_the_command(cli):
     assert status == 0 and found["rates_agree"]
     assert found["icebreaker"]["dense"]["events_per_s"] > 100e6
     assert found["icebreaker"]["delay512"]["steps_per_s"] > 30_000
-    assert "256 resonators" in suite.describe(found)
+    assert list(found) == ["software", "rates_agree", "icebreaker"]
+    figures = {"resonators": found["icebreaker"]["resonators"]}
+    results = suite.Results(found["software"], {}, {"icebreaker": suite.BoardFigures(36, figures)})
+    assert "256 resonators" in suite.describe(results)
 
 
 def test_a_python_without_brian2_is_refused(cli):
