@@ -1,4 +1,9 @@
-"""The serial protocol, as gateware and driver both use it. ``docs/protocol.md`` explains it."""
+"""The serial protocol's constants and layouts, which the gateware and the driver both import.
+
+``docs/protocol.md`` explains the protocol. The host sends *requests* and the engine sends
+*replies*. Each is one *frame*: some 16-bit *items* and their CRC, between two flag bytes. A reply's
+item spends two bits on its kind, so a wider value comes back as several 14-bit *pieces*.
+"""
 
 from enum import IntEnum
 
@@ -24,11 +29,6 @@ LOWEST_BAUD = 9_600
 #: This sets the fastest. With fewer clocks a bit, a sample could miss its bit.
 LEAST_CLOCKS_A_BIT = 6
 
-#: Any other item of a request. Without ``is_command``, the whole item is an emitter that spikes.
-COMMAND = data.StructLayout({"argument": 12, "op": 3, "is_command": 1})
-#: The argument of ``Op.SAMPLES``: how many follow, and whether they go on from the last ones.
-SAMPLES = data.StructLayout({"count": 11, "more": 1})
-
 
 class Op(IntEnum):
     """What a command does with its argument, n. A count is at least 1."""
@@ -51,15 +51,26 @@ class Op(IntEnum):
     END = 7
 
 
+#: An item of a request, after the header. Without ``is_command``, it is a spike: the whole item is
+#: the number of its source.
+COMMAND = data.StructLayout({"argument": 12, "op": Op, "is_command": 1})
+#: The argument of ``Op.SAMPLES``: how many follow, and whether they go on from the last ones.
+SAMPLES = data.StructLayout({"count": 11, "more": 1})
+
+
 class Register(IntEnum):
     """What ``Op.SET`` can set."""
 
+    #: Where ``Op.WRITE`` and ``Op.READ`` begin. Other commands overwrite it.
     ADDRESS = 0
+    #: The words of the memory that update the neurons at each step.
     PROGRAM_START = 1
     PROGRAM_LENGTH = 2
-    #: Empties the delay line, which lies from here up, and the list of fresh spikes, below.
+    #: The delay line lies from this address up, and the stack of the last step's spikes below it.
+    #: Setting it empties both.
     QUEUE = 3
-    #: How many eighths of a turn the ring of accumulators makes in a step.
+    #: A neuron has an accumulator for each of the next 1, 2, 4 or 8 steps, used as a ring. This is
+    #: 8 divided by that number.
     TURN = 4
     #: A ``PACE`` word.
     PACE = 5
@@ -72,18 +83,23 @@ PACE = data.StructLayout({"period": 28, "paced": 1})
 class Kind(IntEnum):
     """What an item of a reply holds."""
 
+    #: A spike, or the tag that ends a frame.
     EVENT = 0
     #: Some bits of a trace sample, of a word that was read or of the identity, low bits first.
     PIECE = 1
     #: The high bits of the next ``STEP_END``'s clocks, if they are not zero.
     CLOCKS = 2
+    #: A step is over. The layout ``STEP_END`` has its count of clocks and its flags.
     STEP_END = 3
 
 
-REPLY = data.StructLayout({"value": 14, "kind": 2})
+#: An item of a reply.
+REPLY = data.StructLayout({"value": 14, "kind": Kind})
 PIECE_BITS = REPLY["value"].width
 #: A spike of node ``number`` or, with ``end``, the tag that is a frame's last item.
 EVENT = data.StructLayout({"number": 13, "end": 1})
+#: The flags say that a result was limited to its format, that the delay line is full, and that a
+#: paced step ended late.
 STEP_END = data.StructLayout({"clocks": 11, "saturated": 1, "overflow": 1, "missed": 1})
 
 #: The version fills the first piece, and always will. The rest are ``boards.Engine``'s fields.

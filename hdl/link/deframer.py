@@ -1,4 +1,8 @@
-"""Passes on the items of whole, correct request frames, each frame once and in order."""
+"""Turns the UART's bytes into the items of requests, for the engine's controller.
+
+Only frames that are whole, correct and next in sequence get through. So the host may send a frame
+again whenever it is in doubt, and the engine still acts on it exactly once.
+"""
 
 from amaranth import Cat, Module, Signal
 from amaranth.build import Platform
@@ -12,14 +16,23 @@ from .frame_queue import FrameQueue
 
 
 class Deframer(wiring.Component):
-    """Whatever came before, a ``FLAG`` leaves it ready for a frame.
+    """Checks each frame, and holds its items back until it has passed.
 
-    The CRC takes a bit a clock, which is a fraction of the logic and still faster than the line.
+    Whatever came before, a ``FLAG`` leaves it ready for a frame. A frame that is refused is dropped
+    with no reply. The CRC takes one bit a clock, which needs a fraction of the logic of a byte a
+    clock and is still faster than the line.
+
+    Parameters
+    ----------
+    depth:
+        One more than the items that can wait, and a power of two. A frame that finds no room is
+        refused.
 
     Members
     -------
-    bytes : In(stream)
-    items : Out(stream)
+    bytes : In(stream of bytes)
+        It takes each within 12 clocks.
+    items : Out(stream of items)
         Without headers and CRCs.
     empty : Out(1)
         No accepted item is left.
@@ -52,10 +65,12 @@ class Deframer(wiring.Component):
         wiring.connect(m, queue.items, wiring.flipped(self.items))
         byte, item = Signal(8, reset_less=True), Signal(ITEM_BITS, reset_less=True)
         bit, escaped = Signal(range(ITEM_BITS)), Signal()
-        # A thermometer of the items so far: the header and the CRC fill it.
+        # A 1 is shifted in for each item. So the first bit says that the header has come, and the
+        # last that the frame is long enough to have a CRC as well.
         seen = Signal(1 + CRC_ITEMS)
         expected = Signal.like(HEADER(item).sequence)
         in_order, is_sync = Signal(), Signal()
+        # The frame may end here: its CRC matches, and it is not in the middle of an item or escape.
         correct = delayed(m, crc.match_detected & seen[-1] & (bit == 0) & ~escaped, 1)
         m.d.comb += [
             crc.data.eq(byte[0]),
@@ -71,7 +86,7 @@ class Deframer(wiring.Component):
                 m.d.sync += byte.eq(self.bytes.payload)
                 with m.If(self.bytes.valid):
                     m.next = "SORT"
-            with m.State("SORT"):
+            with m.State("SORT"):  # tell the three special bytes from data
                 with m.If(byte == FLAG):
                     m.next = "JUDGE"
                 with m.Elif(byte == FILL):
@@ -82,14 +97,14 @@ class Deframer(wiring.Component):
                 with m.Else():
                     m.d.sync += [byte.eq(byte ^ FLIP * escaped), escaped.eq(0)]
                     m.next = "SHIFT"
-            with m.State("SHIFT"):
+            with m.State("SHIFT"):  # move the byte into the CRC and the item, low bit first
                 m.d.comb += crc.valid.eq(1)
                 m.d.sync += [Cat(item, byte).eq(Cat(item, byte) >> 1), bit.eq(bit + 1)]
                 with m.If(bit == ITEM_BITS - 1):
                     m.next = "ITEM"
                 with m.Elif(bit == 7):
                     m.next = "WAIT"
-            with m.State("ITEM"):
+            with m.State("ITEM"):  # read the header, or queue any later item
                 header = HEADER(item)
                 m.d.sync += [seen.eq(Cat(1, seen)), queue.write.eq(seen[0])]
                 with m.If(~seen[0]):
@@ -98,7 +113,7 @@ class Deframer(wiring.Component):
                         in_order.eq(self.synced & ~header.sync & (header.sequence == expected)),
                     ]
                 m.next = "WAIT"
-            with m.State("JUDGE"):
+            with m.State("JUDGE"):  # a flag has ended the frame: release it or take it back
                 accepted = correct & in_order & ~queue.spilled
                 m.d.comb += crc.start.eq(1)
                 m.d.sync += [

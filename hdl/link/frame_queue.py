@@ -1,4 +1,10 @@
-"""A queue whose writer can take back a frame that turns out to be bad."""
+"""The deframer's queue, whose writer can take back a frame that turns out to be bad.
+
+A frame's CRC comes last, so its items must be stored before they can be trusted. Three pointers go
+round one RAM::
+
+    read ... items that may be read ... released ... the frame that is arriving ... written
+"""
 
 from amaranth import Module, Signal
 from amaranth.build import Platform
@@ -7,23 +13,36 @@ from amaranth.lib.wiring import In, Out
 
 
 class FrameQueue(wiring.Component):
-    """Holds ``depth - 1`` items, and gives one every third clock. ``depth`` is a power of two.
+    """Holds ``depth - 1`` items, and gives one every third clock at most.
 
-    At most one of the three pulses comes at a time, and never in two clocks running.
+    The writer must pulse only one of ``write``, ``accept`` and ``discard`` at a time, and leave a
+    clock between two pulses, because the flags are registered and so lag by one.
+
+    Parameters
+    ----------
+    width:
+        The bits in an item.
+    depth:
+        The words of RAM, a power of two.
+    trailer:
+        How many items at the end of each frame are not passed on: those of its CRC.
 
     Members
     -------
     item : In(width)
     write : In(1)
+        Add ``item`` to the frame that is arriving.
     accept : In(1)
-        Release the frame, less its last ``trailer`` items. Not if ``spilled``.
+        Release that frame to the reader. The writer must not accept one that has ``spilled``.
     discard : In(1)
+        Take that frame back.
     spilled : Out(1)
         An item of this frame found no room.
     clear : In(1)
         Drop everything.
     items : Out(stream)
     empty : Out(1)
+        No released item is left, in the RAM or on its way out.
     """
 
     item: Signal
@@ -74,9 +93,11 @@ class FrameQueue(wiring.Component):
             m.d.sync += self.spilled.eq(1)
         with m.If(self.accept):
             m.d.sync += released.eq(written - self._trailer)
+        # After an accepted frame, this takes back just the trailer.
         with m.If(self.discard | accepted):
             m.d.sync += [written.eq(released), self.spilled.eq(0)]
 
+        # Reading takes three clocks: address the RAM, load its word, and offer it.
         with m.If(self.items.ready):
             m.d.sync += self.items.valid.eq(0)
         m.d.sync += loading.eq(available & ~loading & ~self.items.valid)

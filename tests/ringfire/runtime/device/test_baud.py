@@ -80,6 +80,16 @@ def test_the_environment_states_the_rate_unless_an_argument_does(served, monkeyp
     assert rate_of(port, baud=1e6) == 1_000_000
 
 
+def test_the_command_line_states_the_rate(served, job, cli, tmp_path):
+    port, board = served
+    job[0].save(tmp_path / "net.toml")
+    command = ["run", tmp_path / "net.toml", "--duration", "5ms", "--on", port]
+    assert cli(*command, "--baud", 2_000_000).status == 0
+    assert board.baud == 2_000_000
+    refused = cli(*command, "--baud", 300)
+    assert refused.status == 2 and "from 9600 to 6000000, not '300'" in refused.err
+
+
 def test_a_rate_for_the_virtual_board_goes_through_its_pins(job, assert_same):
     device = open_device("rtl", None, baud=3_000_000)
     assert_same(ringfire.run(job[0], on=device, **job[1]), job[2])
