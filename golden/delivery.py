@@ -1,96 +1,154 @@
-"""Carries events to their targets across time, for a batch of trials."""
+"""Carries spikes to their targets across time, for a batch of trials.
 
-from typing import Any
+Golden's simulator and the twin both describe their synapses as a table whose rows say: this many
+steps after a spike of that source, add this value to that target. ``Delivery`` keeps the sums of
+the steps to come in a buffer, adds to them as spikes arrive, and hands over one step's at a time.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Ints, ranges
+from .arrays import Counts, Ints, ranges
+from .circuit import Connections
 from .errors import InputError
 
-#: The most elements that the ring of future inputs may hold (4 GB).
-MAX_RING = 500_000_000
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+#: The most elements that the buffer of future sums may hold (4 GB).
+MAX_BUFFER = 500_000_000
+
+#: Golden delivers floats, and the twin integers.
+Values = NDArray[np.float64 | np.signedinteger]
+
+
+class Table(NamedTuple):
+    """One element a row: ``age`` steps after a spike of ``source``, ``target`` gets ``value``."""
+
+    source: Ints
+    age: Ints
+    target: Ints
+    value: Values
+
+
+class Holds(NamedTuple):
+    """The timers that held responses need: one for each distinct source node and duration."""
+
+    node: Ints
+    steps: Ints
+    #: One element a connection: its source node or, numbered after all the nodes, its timer.
+    source: Ints
+
+
+def holds(connections: Connections, nodes: int) -> Holds:
+    """The timers of the held responses among ``connections``, in a circuit of ``nodes`` nodes."""
+    held = connections.held > 0
+    pairs = np.stack([connections.source[held], connections.held[held]])
+    (node, steps), timer = np.unique(pairs, axis=1, return_inverse=True)
+    source = connections.source.copy()
+    source[held] = nodes + timer.ravel()
+    return Holds(node, steps, source)
+
+
+def graded_matrix(
+    source: Ints, target: Ints, weight: Values, shape: tuple[int, int]
+) -> Values | csr_array:
+    """The (sources, targets) matrix of graded connections: dense, unless it is large and sparse."""
+    if shape[0] * shape[1] <= max(8192, 16 * len(weight)):
+        matrix = np.zeros(shape, weight.dtype)
+        np.add.at(matrix, (source, target), weight)
+        return matrix
+    from scipy.sparse import csr_array  # only now, since importing SciPy delays every command
+
+    return csr_array((weight, (source, target)), shape=shape)
 
 
 class Delivery:
-    """Adds ``value`` to column ``target``, ``age`` steps after each event of ``source``.
+    """Applies a ``Table`` to a stream of spikes.
 
-    The work is proportional to the events, except that a table which is mostly full is applied as
-    a matrix product. Integer values give exact integer sums.
+    The work is proportional to the spikes, except that a table which is mostly full and has no
+    delays is applied as a matrix product. Integer values give exact sums, of the values' own type,
+    and nothing here checks that they fit it.
+
+    Parameters
+    ----------
+    sources, targets:
+        How many of each the table's numbers stand for.
+    trials:
+        How many independent runs take each step together.
     """
 
-    def __init__(
-        self,
-        table: tuple[Ints, Ints, Ints, NDArray[Any]],
-        *,
-        sources: int,
-        columns: int,
-        trials: int,
-    ) -> None:
-        self._sources, self._columns, self._trials = sources, columns, trials
-        self._span = int(table[1].max(initial=0)) + 1
-        # Slack past the longest age lets the window slide for a while between copies.
-        self._slack = max(self._span, min(256, 2**16 // max(1, trials * columns)))
-        shape = (self._span + self._slack, trials, columns)
-        if np.prod(shape, dtype=float) > MAX_RING:
+    def __init__(self, table: Table, *, sources: int, targets: int, trials: int) -> None:
+        self._sources, self._targets, self._trials = sources, targets, trials
+        self._span = int(table.age.max(initial=0)) + 1
+        # The steps to come are a window that slides along the buffer. Slack past the longest age
+        # lets it slide for a while before it has to be copied back to the start.
+        self._slack = max(self._span, min(256, 2**16 // max(1, trials * targets)))
+        shape = (self._span + self._slack, trials, targets)
+        if np.prod(shape, dtype=float) > MAX_BUFFER:
             raise InputError(
-                f"responses that end {self._span:,} steps after a spike, for {columns:,} targets "
+                f"responses that end {self._span:,} steps after a spike, for {targets:,} targets "
                 f"and {trials:,} trials, need over 4 GB; lengthen dt or run fewer trials at once"
             )
-        self._ring = np.zeros(shape, table[3].dtype)
-        self._flat = self._ring.reshape(-1)
+        self._buffer = np.zeros(shape, table.value.dtype)
         self._now = 0
         self.rewire(table)
 
-    def rewire(self, table: tuple[Ints, Ints, Ints, NDArray[Any]]) -> None:
-        """Use another (source, age, target, value) table, no older, for the events to come."""
-        order = np.argsort(table[0], kind="stable")
-        source, age, target, value = (column[order] for column in table)
-        self._place = age * (self._trials * self._columns) + target
-        self._value = value
+    def rewire(self, table: Table) -> None:
+        """Use ``table`` for the spikes to come. None of its ages may pass the first table's."""
+        order = np.argsort(table.source, kind="stable")
+        source, age, target = table.source[order], table.age[order], table.target[order]
+        # Each row's place in the flattened window, for trial 0.
+        self._place = age * (self._trials * self._targets) + target
+        self._value = table.value[order]
         self._count = np.bincount(source, minlength=self._sources)
         self._start = np.cumsum(self._count) - self._count
-        self._matrix = self._rows = None
+        self._matrix = self._padded = None
         widest = int(self._count.max(initial=0))
-        if self._span == 1 and self._sources * self._columns <= 16 * len(source):
-            self._matrix = np.zeros((self._sources, self._columns))
-            np.add.at(self._matrix, (source, target), value)
+        if self._span == 1 and self._sources * self._targets <= 16 * len(source):
+            self._matrix = np.zeros((self._sources, self._targets))
+            np.add.at(self._matrix, (source, target), self._value)
         elif self._sources * widest <= 2 * len(source) + 1024:
-            # Rows of nearly one length are padded with zeros, so that one index fetches each.
-            self._rows = tuple(
-                np.zeros((self._sources, widest), column.dtype) for column in (self._place, value)
-            )
-            for rows, column in zip(self._rows, (self._place, value), strict=True):
-                rows[source, ranges(self._count)] = column
+            # If all sources have about as many rows, padding with zeros lets one index fetch each.
+            places = np.zeros((self._sources, widest), np.int64)
+            values = np.zeros(places.shape, self._value.dtype)
+            cells = (source, ranges(self._count))
+            places[cells], values[cells] = self._place, self._value
+            self._padded = (places, values)
 
-    def step(self, events: NDArray[Any], *, unit: bool) -> NDArray[Any]:
-        """Take this step's events, (trials, sources), and give its sums, (trials, columns).
+    def step(self, spikes: Counts, *, single: bool) -> Values:
+        """Take this step's spikes, (trials, sources), and give its sums, (trials, targets).
 
-        ``unit`` promises that every event counts once. The result is valid until the next call.
+        ``single`` promises that no count is above 1. The result is valid until the next call.
         """
         if self._matrix is not None:
-            return (events @ self._matrix).astype(self._ring.dtype, copy=False)
+            return (spikes @ self._matrix).astype(self._buffer.dtype, copy=False)
         if self._now == self._slack:
-            self._ring[: self._span] = self._ring[self._slack :]
-            self._ring[self._span :] = 0
+            self._buffer[: self._span] = self._buffer[self._slack :]
+            self._buffer[self._span :] = 0
             self._now = 0
-        where = events.ravel().nonzero()[0]
-        if len(where):
-            trial, source = (None, where) if self._trials == 1 else divmod(where, self._sources)
-            if self._rows is not None:
-                place, value = self._rows[0].take(source, 0), self._rows[1].take(source, 0)
-                each: Any = (slice(None), None)
+        spiked = spikes.ravel().nonzero()[0]
+        if len(spiked):
+            trial, source = (None, spiked) if self._trials == 1 else divmod(spiked, self._sources)
+            # `of_row` spreads a value for each spike over the rows of that spike's source.
+            of_row: tuple[slice, None] | Ints
+            if self._padded is not None:
+                place, value = self._padded[0].take(source, 0), self._padded[1].take(source, 0)
+                of_row = (slice(None), None)
             else:
                 count = self._count[source]
-                taps = np.repeat(self._start[source], count) + ranges(count)
-                place, value = self._place[taps], self._value[taps]
-                each = np.repeat(np.arange(len(source)), count)
+                rows = np.repeat(self._start[source], count) + ranges(count)
+                place, value = self._place[rows], self._value[rows]
+                of_row = np.repeat(np.arange(len(source)), count)
             if trial is not None:
-                place += (trial * self._columns)[each]
-            if not unit:
-                value *= events.ravel()[where][each]
-            window = self._flat[self._now * self._trials * self._columns :]
-            np.add.at(window, place.ravel(), value.ravel())
+                place += (trial * self._targets)[of_row]
+            if not single:
+                value *= spikes.ravel()[spiked][of_row]
+            np.add.at(self._buffer[self._now :].reshape(-1), place.ravel(), value.ravel())
         self._now += 1
-        sums: NDArray[Any] = self._ring[self._now - 1]
+        sums: Values = self._buffer[self._now - 1]
         return sums

@@ -1,11 +1,16 @@
-"""Every neuron model as one difference equation.
+"""Writes every neuron model as one difference equation, with a coefficient for each term.
 
-With v measured from rest, and I the summed responses and bias::
+With v measured from rest, I the summed responses and bias, and primes for the next step::
 
     y' = yv·v + yy·y + yi·I
     v' = vv·v + square·v² + cube·v³ + vy·y + vi·I
 
-``y`` is the RAF's velocity, FitzHugh-Nagumo's recovery or the current-based LIF's filtered input.
+A coefficient's first letter is the state that it feeds, and its second is what it multiplies. ``y``
+is the RAF's velocity, FitzHugh-Nagumo's recovery or the current-based LIF's filtered input.
+
+Golden's simulator and the compiler both start from these coefficients, so neither knows one model
+from another. It also means that no comparison between them can find a mistake in this file: the
+tests hold it to closed forms and to SciPy's integrators instead.
 """
 
 from __future__ import annotations
@@ -13,19 +18,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .errors import InputError
 from .network import Population
 from .raf import transition
 
 
 class Reset(IntEnum):
-    """What a spike does to the state."""
+    """What a spike does to the state. The engine's instructions hold these same numbers."""
 
     NONE = 0
     #: The next step is v' = beta·v, in place of integration.
@@ -38,9 +42,21 @@ class Reset(IntEnum):
     SNNTORCH = 4
 
 
+#: The resets that take the threshold off v, and all those that change v in the spike's own step.
+SUBTRACTING = (Reset.SUBTRACT, Reset.SNNTORCH)
+IMMEDIATE = (Reset.TO_VALUE, *SUBTRACTING)
+
+#: Some fields of ``Dynamics`` by name, each as one value or as one value a neuron.
+_Terms = dict[str, ArrayLike]
+
+
 @dataclass(frozen=True)
 class Dynamics:
-    """The coefficients and firing rule of some neurons, one element a neuron."""
+    """The coefficients and firing rule of some neurons. Each array has one element a neuron.
+
+    The coefficients are those of the module's equation. Potentials are in SI units and, but for
+    ``rest`` itself, measured from rest.
+    """
 
     vv: Floats
     vy: Floats
@@ -50,20 +66,44 @@ class Dynamics:
     yi: Floats
     square: Floats
     cube: Floats
+    #: A constant part of I.
     bias: Floats
     rest: Floats
+    #: v never falls below this. It is -inf for a neuron with no floor.
     floor: Floats
+    #: It is +inf for a neuron that never fires.
     threshold: Floats
     v_reset: Floats
+    #: The factor of ``Reset.IN_PLACE``.
     beta: Floats
+    #: What v' loses in the step after a spike, for ``reset = "subtract-delayed"``.
+    delayed_drop: Floats
     #: The largest |v| that the user wants the hardware to hold, or 0 to let the compiler choose.
     v_range: Floats
     refractory_steps: Ints
+    #: The neuron is refractory from the start of a run until this step. It is 0, or at least 2.
+    onset_steps: Ints
+    #: The number of a ``Reset``.
     reset: Ints
-    inclusive: NDArray[np.bool_]
-    crossing: NDArray[np.bool_]
+    #: Whether a potential equal to the threshold fires.
+    inclusive: Bools
+    #: Whether it fires only when it comes up through the threshold.
+    crossing: Bools
     #: Whether v stands still through the refractory time.
-    clamped: NDArray[np.bool_]
+    clamped: Bools
+    #: Whether a run says so if it fires at twice its threshold or more.
+    notes_overshoot: Bools
+
+    def __len__(self) -> int:
+        return len(self.vv)
+
+    def resets_by(self, *kinds: Reset) -> Bools:
+        """Which neurons can fire, and then reset in one of these ways."""
+        return np.isin(self.reset, kinds) & np.isfinite(self.threshold)
+
+    def terms(self) -> set[str]:
+        """The names of the fields that are not zero for every neuron."""
+        return {name for name, column in vars(self).items() if column.any()}
 
     @classmethod
     def join(cls, parts: Sequence[Dynamics]) -> Dynamics:
@@ -73,11 +113,13 @@ class Dynamics:
         return cls(**{name: np.concatenate(arrays) for name, arrays in columns.items()})
 
 
-def _filled(size: int, values: dict[str, Any]) -> Dynamics:
-    types = dict.fromkeys(("inclusive", "crossing", "clamped"), bool) | dict.fromkeys(
-        ("refractory_steps", "reset"), np.int64
-    )
-    values = {"floor": -np.inf} | values
+def _filled(size: int, values: _Terms) -> Dynamics:
+    """``size`` neurons with these fields. The others are zero, except that there is no floor."""
+    types: dict[str, type] = {
+        **dict.fromkeys(("inclusive", "crossing", "clamped", "notes_overshoot"), bool),
+        **dict.fromkeys(("refractory_steps", "onset_steps", "reset"), np.int64),
+    }
+    values = {"floor": -np.inf, **values}
     return Dynamics(
         **{
             f.name: np.broadcast_to(values.get(f.name, 0), size).astype(types.get(f.name, float))
@@ -87,6 +129,7 @@ def _filled(size: int, values: dict[str, Any]) -> Dynamics:
 
 
 def _euler_decay(population: Population, dt: float, tau: Floats, name: str) -> Floats:
+    """1 - dt/tau. ``name`` is what the user called the time constant, for the message."""
     if (dt >= tau).any():
         raise InputError(
             f"neurons.{population.name}: dt ({dt * 1e3:g} ms) must be less than {name} "
@@ -96,18 +139,21 @@ def _euler_decay(population: Population, dt: float, tau: Floats, name: str) -> F
 
 
 def _decay(population: Population, dt: float, tau: Floats, name: str) -> Floats:
+    """What is left after a step of something that decays with ``tau``, by the chosen method."""
     if population.parameter("method") == "euler":
         return _euler_decay(population, dt, tau, name)
     return np.exp(-dt / tau)
 
 
-def _tnli(population: Population, dt: float) -> dict[str, Any]:
+def _tnli(population: Population, dt: float) -> _Terms:
+    """v' = alpha·(v + I·dt/C): the TNLI paper adds the input first, and then leaks."""
     capacitance = population.parameter("C")
     alpha = _euler_decay(population, dt, population.parameter("R") * capacitance, "RC")
     return {"vv": alpha, "vi": alpha * dt / capacitance}
 
 
-def _lif(population: Population, dt: float) -> dict[str, Any]:
+def _lif(population: Population, dt: float) -> _Terms:
+    """v' = alpha·v + (1 - alpha)·R·I. With ``tau`` alone, I is a jump in v."""
     tau, resistance, capacitance = map(population.parameter, ("tau", "R", "C"))
     if capacitance is not None and (tau is None) != (resistance is None):
         tau = resistance * capacitance if tau is None else tau
@@ -121,22 +167,26 @@ def _lif(population: Population, dt: float) -> dict[str, Any]:
     return {"vv": alpha, "vi": 1.0 if resistance is None else (1 - alpha) * resistance}
 
 
-def _cuba(population: Population, dt: float) -> dict[str, Any]:
+def _cuba(population: Population, dt: float) -> _Terms:
+    """A LIF behind a first-order filter. y is the filtered input, scaled as a jump in v."""
     membrane = _lif(population, dt)
     alpha = _decay(population, dt, population.parameter("tau_syn"), "tau_syn")
-    # The membrane takes in the current of this step, y'.
+    # The membrane takes in this step's current, y' = alpha·y + vi·I, so both terms recur in v'.
     return membrane | {"yy": alpha, "yi": membrane["vi"], "vy": alpha}
 
 
-def _if(population: Population, dt: float) -> dict[str, Any]:
+def _if(population: Population, dt: float) -> _Terms:
+    """v' = v + I·dt/C, or v + I in plain numbers."""
     return {"vv": 1.0, "vi": dt / population.parameter("C") if population.physical else 1.0}
 
 
-def _mcp(population: Population, dt: float) -> dict[str, Any]:
+def _mcp(population: Population, dt: float) -> _Terms:
+    """v' = I: a McCulloch-Pitts neuron has no memory."""
     return {"vi": 1.0}
 
 
-def _raf(population: Population, dt: float) -> dict[str, Any]:
+def _raf(population: Population, dt: float) -> _Terms:
+    """A damped oscillator, whose input is a jump in v. ``golden.raf`` gives its matrix."""
     frequency, damping, method = map(population.parameter, ("frequency", "damping", "method"))
     if (frequency * dt > 0.5).any():
         raise InputError(
@@ -147,10 +197,11 @@ def _raf(population: Population, dt: float) -> dict[str, Any]:
     return {"vv": m[:, 0, 0], "vy": m[:, 0, 1], "yv": m[:, 1, 0], "yy": m[:, 1, 1], "vi": 1.0}
 
 
-def _polynomial(population: Population, dt: float) -> dict[str, Any]:
+def _polynomial(population: Population, dt: float) -> _Terms:
     """QIF and CIF: tau·v' = alpha·(v - rest)·(v - critical)[·(v - peak)] + R·I, by Euler."""
     step = 1 - _euler_decay(population, dt, population.parameter("tau"), "tau")
     rest, gain = population.parameter("rest"), step * population.parameter("alpha")
+    # Measured from rest, the polynomial has no constant term.
     critical = population.parameter("critical") - rest
     if population.model == "qif":
         linear, square, cube = -gain * critical, gain, np.zeros_like(gain)
@@ -163,20 +214,16 @@ def _polynomial(population: Population, dt: float) -> dict[str, Any]:
             f"{where}: rest is not a stable state at this dt; keep rest < critical < peak and a "
             "CIF's alpha negative, or shorten dt"
         )
-    floor = population.parameter("floor")
-    if floor is None:
-        # Below the turning point of Euler's map, more inhibition would give a higher potential,
-        # and soon a divergence. That point is the root of 1 + linear + 2·square·v + 3·cube·v².
-        floor = rest - (1 + linear) / (square + np.sqrt(square**2 - 3 * cube * (1 + linear)))
-    elif (floor > rest).any():
-        raise InputError(f"{where}.floor: must not be above rest")
-    values = {"vv": 1 + linear, "square": square, "cube": cube, "floor": floor - rest}
+    # Below the turning point of Euler's map, more inhibition would give a higher potential, and
+    # soon a divergence. That point is the root of 1 + linear + 2·square·v + 3·cube·v².
+    floor = rest - (1 + linear) / (square + np.sqrt(square**2 - 3 * cube * (1 + linear)))
+    values: _Terms = {"vv": 1 + linear, "square": square, "cube": cube, "floor": floor - rest}
     if "threshold" not in population.given:
         values["threshold"] = critical
     return values | {"vi": step * population.parameter("R")}
 
 
-def _fhn(population: Population, dt: float) -> dict[str, Any]:
+def _fhn(population: Population, dt: float) -> _Terms:
     """tau·v' = v(a - v)(v - 1) - w + R·I and tau·w' = b·v - gamma·w, by Euler."""
     step = 1 - _euler_decay(population, dt, population.parameter("tau"), "tau")
     a, b, gamma, resistance = map(population.parameter, ("a", "b", "gamma", "R"))
@@ -189,7 +236,7 @@ def _fhn(population: Population, dt: float) -> dict[str, Any]:
     }
 
 
-_EQUATIONS: dict[str, Callable[[Population, float], dict[str, Any]]] = {
+_EQUATIONS: dict[str, Callable[[Population, float], _Terms]] = {
     "tnli": _tnli,
     "lif": _lif,
     "cuba": _cuba,
@@ -202,40 +249,72 @@ _EQUATIONS: dict[str, Callable[[Population, float], dict[str, Any]]] = {
 }
 
 
-def dynamics(population: Population, dt: float, refractory_steps: Ints) -> Dynamics:
-    """The difference equation of a population of neurons."""
-    get = population.parameter
+def dynamics(
+    population: Population, dt: float, refractory_steps: Ints, onset_steps: Ints | int = 0
+) -> Dynamics:
+    """The difference equation and firing rule of a population of neurons.
+
+    ``dt`` is in seconds. The caller rounds the two times to steps, since it reports roundings.
+    Raises ``InputError`` for parameters that are each valid but do not go together.
+    """
+    get, where = population.parameter, f"neurons.{population.name}"
     rest = 0.0 if get("rest") is None else get("rest")
     values = _EQUATIONS[population.model](population, dt)
     if "threshold" not in values:
         values["threshold"] = get("threshold") - rest
-    reset = get("reset")
-    if not isinstance(reset, str):
-        values |= {"reset": Reset.IN_PLACE, "beta": reset}
-    else:
-        values["reset"] = {
-            "none": Reset.NONE,
-            "full": Reset.IN_PLACE if population.model == "tnli" else Reset.TO_VALUE,
-            "subtract": Reset.SUBTRACT,
-            "subtract-snntorch": Reset.SNNTORCH,
-        }[reset]
-    where = f"neurons.{population.name}"
-    if values["reset"] == Reset.SNNTORCH and (get("fire") == "crossing" or "floor" in values):
-        raise InputError(f"{where}.reset: use 'subtract' with a polynomial model or with crossings")
+    if get("floor") is not None:
+        if (get("floor") > rest).any():
+            raise InputError(f"{where}.floor: must not be above rest")
+        values["floor"] = get("floor") - rest
+
+    reset = _reset(population)
+    if not isinstance(get("reset"), str):
+        values["beta"] = get("reset")
+    elif get("reset") == "subtract-delayed":
+        values["delayed_drop"] = np.where(np.isinf(values["threshold"]), 0, values["threshold"])
+    # The engine has one register for the floor or the doubled threshold, and one flag for "was
+    # above threshold", which crossings use too.
+    if reset == Reset.SNNTORCH and (get("fire") == "crossing" or "floor" in values):
+        raise InputError(
+            f"{where}.reset: use 'subtract' with a floor, a polynomial model or crossings"
+        )
     if get("v_reset") is not None:
-        if values["reset"] != Reset.TO_VALUE:
+        if reset != Reset.TO_VALUE:
             raise InputError(f"{where}.v_reset: only reset = 'full' uses it; remove one of the two")
         values["v_reset"] = get("v_reset") - rest
+    # No neuron fires at step 0, so an onset of one step is none.
+    onset_steps = np.where(np.greater(onset_steps, 1), onset_steps, 0)
+    if reset == Reset.IN_PLACE and onset_steps.any():
+        raise InputError(f"{where}.onset: cannot go with a reset that is a number; remove one")
     return _filled(
         population.size,
-        values
-        | {
+        {
+            **values,
+            "reset": reset,
             "bias": get("bias"),
             "rest": rest,
             "v_range": 0.0 if get("v_range") is None else get("v_range"),
             "refractory_steps": refractory_steps,
+            "onset_steps": onset_steps,
             "inclusive": get("compare") == ">=",
             "crossing": get("fire") == "crossing",
-            "clamped": get("while_refractory") == "hold" and values["reset"] >= Reset.TO_VALUE,
+            "clamped": get("while_refractory") == "hold" and reset in IMMEDIATE,
+            "notes_overshoot": get("overshoot") == "note",
         },
     )
+
+
+def _reset(population: Population) -> Reset:
+    """The kind of reset that the population's ``reset`` parameter stands for."""
+    reset = population.parameter("reset")
+    if not isinstance(reset, str):
+        return Reset.IN_PLACE
+    return {
+        "none": Reset.NONE,
+        # The TNLI paper's reset takes the place of a step's integration.
+        "full": Reset.IN_PLACE if population.model == "tnli" else Reset.TO_VALUE,
+        "subtract": Reset.SUBTRACT,
+        # This one leaves v alone at the spike, and is a term of the next step's equation.
+        "subtract-delayed": Reset.NONE,
+        "subtract-snntorch": Reset.SNNTORCH,
+    }[reset]

@@ -1,4 +1,9 @@
-"""The neuron models: each one's parameters, with their units, defaults and limits."""
+"""The table of models: each one's parameters, with their units, defaults and limits.
+
+``Network.add`` checks a user's parameters against this table, and network files take their keys
+from it. The equations that use the parameters are in ``golden.dynamics``, and ``docs/models.md``
+describes both.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +23,15 @@ MAX_PRAM_INPUTS = 8
 class Parameter:
     """One parameter of a model.
 
-    A parameter with ``words`` takes one of them; it also takes a number if it has a ``unit``.
+    Attributes
+    ----------
+    unit:
+        An SI unit, "" for a plain number, one of the stand-in units above, or None if the
+        parameter takes only ``words``.
+    default:
+        In SI units. With None, the model's equation decides what leaving it out means.
+    words:
+        The words that it takes. With a ``unit`` too, it takes either a word or a number.
     """
 
     unit: str | None
@@ -35,11 +48,13 @@ class Parameter:
 
 
 def _choice(*words: str) -> Parameter:
+    """A parameter that takes one of ``words``, and by default the first."""
     return Parameter(None, words[0], words=words)
 
 
 def _firing(*, reset: str, compare: str, fire: str = "level") -> dict[str, Parameter]:
-    resets = ("full", "none", "subtract", "subtract-snntorch")
+    """The parameters that every neuron has, with this model's defaults."""
+    resets = ("full", "none", "subtract", "subtract-delayed", "subtract-snntorch")
     return {
         "threshold": Parameter(POTENTIAL, inf),
         "compare": Parameter(None, compare, words=(">", ">=")),
@@ -54,10 +69,15 @@ def _firing(*, reset: str, compare: str, fire: str = "level") -> dict[str, Param
 
 
 def _integrating(*, compare: str = ">", rest: float = 0.0) -> dict[str, Parameter]:
+    """The parameters of the integrate-and-fire family, which has a resting potential."""
     return _firing(reset="full", compare=compare) | {
         "rest": Parameter(POTENTIAL, rest),
         "v_reset": Parameter(POTENTIAL),
         "while_refractory": _choice("hold", "integrate"),
+        "floor": Parameter(POTENTIAL),
+        "onset": Parameter("s", 0.0, limits="non-negative"),
+        # Changes no dynamics: whether a run says so when a spike overshoots twice the threshold.
+        "overshoot": _choice("ignore", "note"),
     }
 
 
@@ -72,9 +92,9 @@ _POLYNOMIAL = _integrating(rest=-1.0) | {
     "R": Parameter("", 1.0),
     "critical": Parameter("", 0.0),
     "threshold": Parameter(""),
-    "floor": Parameter(""),
 }
 
+#: Each model's name, to its parameters by name.
 MODELS: Mapping[str, Mapping[str, Parameter]] = {
     "input": {"burst": Parameter("", 1.0, limits="positive")},
     "analog": {"limit": Parameter("", 1.0, limits="positive")},

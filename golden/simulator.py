@@ -1,136 +1,91 @@
-"""Runs a circuit in float64, a step at a time, for a batch of trials."""
+"""Golden: runs a circuit in float64, a step at a time, for a batch of trials.
 
-from typing import Any
+This is the statement of what a network means. The twin and the hardware are held to it. A step
+has the three parts that ``docs/models.md`` gives: deliver the spikes of step n, integrate to
+n + 1, and decide which nodes fire there.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, ranges
-from .circuit import Circuit, Connections
-from .delivery import Delivery
-from .dynamics import Reset
+from .arrays import Bools, Counts, Floats, ranges
+from .circuit import Circuit
+from .delivery import Delivery, Table, graded_matrix, holds
+from .dynamics import SUBTRACTING, Reset
 from .errors import InputError
 from .psr import psr
 
 #: The most samples of all responses together (about 4 GB while they are built).
 MAX_SAMPLES = 40_000_000
 
-_LONG_AGO = -(2**62)
+# This key, "prAM" in ASCII, keeps our draws apart from a user's own draws with the same seed.
 _STREAM = 0x7072414D
 
 
-def holds(connections: Connections, nodes: int) -> tuple[Ints, Ints, Ints]:
-    """The distinct (source, duration) pairs of the held responses, and each connection's emitter.
-
-    An emitter is a node or, numbered after the ``nodes``, one of those pairs.
-    """
-    held = connections.held > 0
-    pairs = np.stack([connections.source[held], connections.held[held]])
-    (source, duration), inverse = np.unique(pairs, axis=1, return_inverse=True)
-    emitter = connections.source.copy()
-    emitter[held] = nodes + inverse.ravel()
-    return source, duration, emitter
-
-
-def graded_matrix(
-    source: Ints, target: Ints, weight: NDArray[Any], shape: tuple[int, int]
-) -> Any:  # dense, or a SciPy sparse array
-    """The (sources, targets) matrix of graded connections."""
-    if shape[0] * shape[1] <= max(8192, 16 * len(weight)):
-        matrix = np.zeros(shape, weight.dtype)
-        np.add.at(matrix, (source, target), weight)
-        return matrix
-    from scipy.sparse import csr_array
-
-    return csr_array((weight, (source, target)), shape=shape)
-
-
 class Simulator:
-    """The state of a circuit at step n.
+    """The state of a circuit at step ``n``, which starts at 0 with every neuron at rest.
+
+    Its pRAMs draw from NumPy's generator, so they fire at the hardware's rates but not at the
+    hardware's steps. A potential that diverges becomes infinite or NaN without an error.
 
     Attributes
     ----------
     fired:
         (trials, nodes): the neurons and pRAMs that fire at this step.
-    v:
-        (trials, neurons): the potentials at this step, from rest, after any immediate reset.
+    v, y:
+        (trials, neurons): the two states, in SI units from rest, after any immediate reset.
     unreset:
         The potentials that were compared with the thresholds.
     current:
-        The summed responses of the step before.
+        The summed responses of the step before, without the bias.
+    probabilities:
+        The probability with which each pRAM was to fire at this step.
     """
 
     def __init__(self, circuit: Circuit, *, seed: int = 0, trials: int = 1) -> None:
-        neurons = len(circuit.dynamics.vv)
+        neurons, self._prams = len(circuit.dynamics), len(circuit.table_start) - 1
         self.n = 0
         self.fired = np.zeros((trials, circuit.size), bool)
         self.v, self.y, self.unreset, self.current = np.zeros((4, trials, neurons))
+        self.probabilities = np.zeros(self._prams)
         #: The step at which each neuron's refractory time ends.
-        self._free_at = np.full((trials, neurons), _LONG_AGO)
+        self._free_at = np.tile(circuit.dynamics.onset_steps, (trials, 1))
+        #: Whether each neuron was above threshold at this step, for the rules that look back.
         self._above = np.zeros((trials, neurons), bool)
-        self._hold_source, self._hold_steps, _ = holds(circuit.spiking, circuit.size)
-        self._held_until = np.zeros((trials, len(self._hold_source)), np.int64)
-        # Each trial has a stream of its own, so it does not depend on the size of the batch.
-        # The spawn key keeps it apart from any stream that a user makes from the same seed.
+        self._holds = holds(circuit.spiking, circuit.size)
+        self._held_until = np.zeros((trials, len(self._holds.node)), np.int64)
+        # Each trial has a stream of its own, so that it does not depend on the size of the batch.
         streams = (np.random.SeedSequence(seed, spawn_key=(_STREAM, n)) for n in range(trials))
         self._random = [np.random.default_rng(stream) for stream in streams]
         self._draws = np.empty((0, trials, 0))
         self._drawn = 0
+        self._configure(circuit)
+        # The input of a pRAM is its address, and is summed like a neuron's, after the neurons'.
         self._delivery = Delivery(
-            self._configure(circuit),
-            sources=circuit.size + len(self._hold_source),
-            columns=neurons + self._addressed * (len(circuit.table_start) - 1),
+            self._responses(),
+            sources=circuit.size + len(self._holds.node),
+            targets=neurons + (self._prams if self._addressed else 0),
             trials=trials,
         )
 
     def update(self, circuit: Circuit) -> None:
-        """Go on with other parameters and weights on the same nodes and connections."""
-        self._delivery.rewire(self._configure(circuit))
-
-    def _configure(self, circuit: Circuit) -> tuple[Ints, Ints, Ints, Floats]:
-        self.circuit = circuit
-        d, c, graded = circuit.dynamics, circuit.spiking, circuit.graded
-        # Terms that no neuron has are skipped, which is most of the speed of a small network.
-        self._has = {name for name, column in vars(d).items() if column.any()}
-        self._has |= {"refractory_steps"} if (self._free_at > self.n).any() else set()
-        self._floored = bool(np.isfinite(d.floor).any())
-        self._resets = {Reset(kind): d.reset == kind for kind in np.unique(d.reset)}
-        self._trigger = np.where(d.inclusive, np.nextafter(d.threshold, -np.inf), d.threshold)
-        self._addressed = len(circuit.tables) >= len(circuit.table_start)
-        self._unit = not (circuit.burst > 1).any()
-        self._graded = None
-        if len(graded):
-            start, stop = circuit.analogs.start, circuit.neurons.stop
-            self._graded = graded_matrix(
-                graded.source - start,
-                graded.target - circuit.neurons.start,
-                graded.weight,
-                (stop - start, len(d.vv)),
-            )
-        if c.length.sum() > MAX_SAMPLES:
-            raise InputError(
-                f"the responses are {c.length.sum():,} steps long in all, and golden holds "
-                f"{MAX_SAMPLES:,}; run on the twin, or lengthen dt"
-            )
-        emitter = np.repeat(holds(c, circuit.size)[2], c.length)
-        each = c[np.repeat(np.arange(len(c)), c.length)]
-        age = each.delay + ranges(c.length)
-        value = each.weight * psr(age, each.delay, each.rise, each.hold, each.fall)
-        return emitter, age, each.target - circuit.neurons.start, value
+        """Go on with other parameters and weights, on the same nodes and connections."""
+        self._configure(circuit)
+        self._delivery.rewire(self._responses())
 
     def step(
         self,
-        spikes: NDArray[Any] | None = None,
+        spikes: Counts | None = None,
         analog: Floats | None = None,
-        follow: NDArray[np.bool_] | None = None,
-    ) -> NDArray[np.bool_]:
-        """Go from step n to n + 1, given step n's inputs, each (trials, inputs).
+        follow: Bools | None = None,
+    ) -> Bools:
+        """Go from step n to n + 1, given step n's inputs, each (trials, inputs) or None for zeros.
 
-        Returns which nodes would fire at n + 1. With ``follow``, those nodes fire instead.
+        Returns the (trials, nodes) that golden would fire at n + 1. With ``follow``, those nodes
+        fire instead, which keeps golden beside another back end after a close decision.
         """
-        circuit = self.circuit
+        circuit, neurons = self.circuit, self.v.shape[1]
         sums = self._deliver(spikes)
-        self.current = sums[:, : self.v.shape[1]]
+        self.current = sums[:, :neurons]
         if self._graded is not None:
             if analog is None:
                 analog = np.zeros((len(self.v), len(circuit.limit)))
@@ -138,27 +93,75 @@ class Simulator:
             self.current = self.current + values @ self._graded
         self._integrate()
         self.n += 1
+
         own = np.zeros(self.fired.shape, bool)
-        own[:, circuit.prams] = self._draw() < self._probabilities(sums)
-        above = self.v > self._trigger
+        self.probabilities = circuit.tables
+        if self._addressed:
+            address = sums[:, neurons:].astype(np.int64)
+            self.probabilities = circuit.tables[circuit.table_start[:-1] + address]
+        own[:, circuit.prams] = self._draw() < self.probabilities
+        above = self.v > self._fires_above
         own[:, circuit.neurons] = self._decide(above)
         self.fired = own if follow is None else follow
         self._reset(self.fired[:, circuit.neurons], above)
         return own
 
-    def _deliver(self, spikes: NDArray[Any] | None) -> Floats:
-        events: NDArray[Any] = self.fired
+    def _configure(self, circuit: Circuit) -> None:
+        """Work out what stays the same from step to step."""
+        self.circuit = circuit
+        d, graded = circuit.dynamics, circuit.graded
+        # Terms that no neuron has are skipped, which is most of the speed of a small network.
+        self._has = d.terms()
+        if (self._free_at > self.n).any():  # from an onset, or from before an update
+            self._has.add("refractory_steps")
+        self._floored = bool(np.isfinite(d.floor).any())
+        self._resets = {Reset(kind): d.reset == kind for kind in np.unique(d.reset)}
+        # "At least the threshold" is "above the float just below it", so one comparison serves.
+        self._fires_above = np.where(d.inclusive, np.nextafter(d.threshold, -np.inf), d.threshold)
+        # Only a pRAM with inputs has more than one probability.
+        self._addressed = len(circuit.tables) > self._prams
+        self._single = not (circuit.burst > 1).any()
+        self._graded = None
+        if len(graded):
+            start, stop = circuit.analogs.start, circuit.neurons.stop
+            self._graded = graded_matrix(
+                graded.source - start,
+                graded.target - circuit.neurons.start,
+                graded.weight,
+                (stop - start, len(d)),
+            )
+
+    def _responses(self) -> Table:
+        """Every response, sampled at each of its steps."""
+        c = self.circuit.spiking
+        if c.length.sum() > MAX_SAMPLES:
+            raise InputError(
+                f"the responses are {c.length.sum():,} steps long in all, and golden holds "
+                f"{MAX_SAMPLES:,}; run on the twin, or lengthen dt"
+            )
+        each = c[np.repeat(np.arange(len(c)), c.length)]
+        age = each.delay + ranges(c.length)
+        value = each.weight * psr(age, each.delay, each.rise, each.hold, each.fall)
+        source = np.repeat(self._holds.source, c.length)
+        return Table(source, age, each.target - self.circuit.neurons.start, value)
+
+    def _deliver(self, spikes: Counts | None) -> Floats:
+        """Send out this step's spikes, and return the sum of the responses at each target."""
+        events: Counts = self.fired
         if spikes is not None:
-            events = events.astype(bool if self._unit else np.int64)
+            events = events.astype(bool if self._single else np.int64)
             events[:, self.circuit.inputs] = spikes
-        if len(self._hold_source):
-            renewed = events[:, self._hold_source] > 0
-            np.copyto(self._held_until, self.n + self._hold_steps, where=renewed)
+        if len(self._holds.node):
+            # A held response is an impulse at every step for which its timer runs.
+            renewed = events[:, self._holds.node] > 0
+            np.copyto(self._held_until, self.n + self._holds.steps, where=renewed)
             events = np.concatenate([events, self.n < self._held_until], axis=1)
-        return self._delivery.step(events, unit=self._unit)
+        return np.asarray(self._delivery.step(events, single=self._single), np.float64)
 
     def _integrate(self) -> None:
+        """Take both states from step n to n + 1, by the equation in ``golden.dynamics``."""
         d, has, v = self.circuit.dynamics, self._has, self.v
+        just_fired = self.fired[:, self.circuit.neurons]
         current = self.current + d.bias if "bias" in has else self.current
         new = d.vv * v
         new += d.vi * current
@@ -167,25 +170,30 @@ class Simulator:
         if "vy" in has:
             new += d.vy * self.y
             self.y = d.yv * v + d.yy * self.y + d.yi * current
+        if "delayed_drop" in has:
+            new -= d.delayed_drop * just_fired
         if Reset.IN_PLACE in self._resets:
-            just_fired = self.fired[:, self.circuit.neurons] & self._resets[Reset.IN_PLACE]
-            np.copyto(new, d.beta * v, where=just_fired)
+            np.copyto(new, d.beta * v, where=just_fired & self._resets[Reset.IN_PLACE])
         if "refractory_steps" in has and "clamped" in has:
             np.copyto(new, v, where=(self._free_at > self.n) & d.clamped)
         self.v = self.unreset = np.maximum(new, d.floor) if self._floored else new
 
-    def _decide(self, above: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def _decide(self, above: Bools) -> Bools:
+        """Which neurons fire, given which are ``above`` threshold."""
         d, fires = self.circuit.dynamics, above
         if "crossing" in self._has:
             fires = fires & ~(d.crossing & self._above)
         if Reset.SNNTORCH in self._resets:
+            # snnTorch first takes the threshold off a neuron that was left above it, and only then
+            # compares, which is the same as comparing with twice the threshold.
             doubled = self._resets[Reset.SNNTORCH] & self._above
-            fires = np.where(doubled, self.v / 2 > self._trigger, fires)
+            fires = np.where(doubled, self.v / 2 > self._fires_above, fires)
         if "refractory_steps" in self._has:
             fires = fires & (self._free_at <= self.n)
         return fires
 
-    def _reset(self, fired: NDArray[np.bool_], above: NDArray[np.bool_]) -> None:
+    def _reset(self, fired: Bools, above: Bools) -> None:
+        """Start the refractory time of the neurons that ``fired``, and apply immediate resets."""
         d = self.circuit.dynamics
         if "refractory_steps" in self._has:
             np.copyto(self._free_at, self.n + d.refractory_steps, where=fired)
@@ -194,25 +202,20 @@ class Simulator:
             if kind == Reset.TO_VALUE:
                 self.v = np.where(which, d.v_reset, self.v)
                 if "yv" in self._has:
+                    # An oscillator's second state is cleared too. A synaptic current is not.
                     self.y[which & (d.yv != 0)] = 0
-            elif kind >= Reset.SUBTRACT:
+            elif kind in SUBTRACTING:
                 self.v = self.v - np.where(which, d.threshold, 0)
             if kind == Reset.SNNTORCH:
-                above = np.where(chosen, self.v > self._trigger, above)
+                above = np.where(chosen, self.v > self._fires_above, above)
         self._above = above
 
-    def _probabilities(self, sums: Floats) -> Floats:
-        if not self._addressed:
-            return self.circuit.tables
-        address = sums[:, self.v.shape[1] :].astype(np.int64)
-        return self.circuit.tables[self.circuit.table_start[:-1] + address]
-
     def _draw(self) -> Floats:
+        """A uniform number for each pRAM of each trial. They are made many steps at a time."""
         if self._drawn == len(self._draws):
-            prams = len(self.circuit.table_start) - 1
-            steps = max(1, min(256, 2**20 // max(1, prams * len(self._random))))
-            self._draws = np.stack([rng.random((steps, prams)) for rng in self._random], axis=1)
-            self._drawn = 0
+            steps = max(1, min(256, 2**20 // max(1, self._prams * len(self._random))))
+            draws = [rng.random((steps, self._prams)) for rng in self._random]
+            self._draws, self._drawn = np.stack(draws, axis=1), 0
         self._drawn += 1
-        draws: Floats = self._draws[self._drawn - 1]
-        return draws
+        step: Floats = self._draws[self._drawn - 1]
+        return step
