@@ -1,16 +1,12 @@
 """The boards that a ``board`` argument stands for, and which preset suits a network."""
 
 import boards
-from golden.errors import InputError
 from hdl.compiler.image import Image
 
 
-def known_boards(name: str | None) -> list[boards.Board]:
-    """The board of that name, or with None every board."""
-    try:
-        return [boards.get(each) for each in ([name] if name else boards.names())]
-    except ValueError as error:
-        raise InputError(str(error)) from None
+def known_boards(name: str | boards.Board | None) -> list[boards.Board]:
+    """The board of that name or file, or with None every board."""
+    return [boards.get(each) for each in ([name] if name else boards.names())]
 
 
 def advice(size: boards.Engine, image: Image) -> list[str]:

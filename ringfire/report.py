@@ -1,29 +1,38 @@
-"""What a network will cost on each board, told before any run."""
+"""``ringfire.check``: what a network will cost on each board, told before any run.
+
+It compiles the network as a run would, and reports on the result: whether it fits, how long a step
+takes on the engine and on the serial link, and what rounding does to it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from math import isfinite
-from typing import Any
 
 import numpy as np
 
 import boards
 from golden.circuit import flatten
+from golden.errors import checked_keywords
 from golden.network import Network
 from hdl.compiler.bound import error_bound
-from hdl.compiler.image import build_image, least_resources, shortages
+from hdl.compiler.image import SAMPLES_A_COMMAND, Image, build_image, least_resources, shortages
+from hdl.compiler.loss import Loss
 from hdl.compiler.program import write_program
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.compiler.rounding import Rounding, roundings
-from hdl.formats import STATE
+from hdl.protocol import ITEM_BITS
 
 from .presets import advice, known_boards
+from .runtime.accuracy import PRECISION_LOST, precision_notes
 from .units import to_text
 
 #: The error bound is for a run of this many steps. With a leak it is the same for any longer one.
 BOUND_STEPS = 100_000
 # A network this many times too large for every board is not laid out.
 _HOPELESS = 4
+# An item's time on the wire, in bits. Each byte has a start and a stop bit. Frames add 2%, and so
+# do the escapes of ordinary data, with a little to spare.
+_WIRE_BITS = ITEM_BITS // 8 * 10 * 1.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,9 @@ class Fit:
         The most that a step takes with no spike, and with every source firing at every step.
     can_overflow:
         Whether sustained firing could fill the delay line, which would stop the run with an error.
+    link_quiet_s, link_worst_s:
+        The seconds that a step's bytes take on the serial link, at the board's highest rate: with
+        no spike but with analog inputs that change, and with every spike sent and recorded.
     """
 
     resources: Mapping[str, tuple[int, int]]
@@ -45,10 +57,22 @@ class Fit:
     quiet_clocks: int | None = None
     worst_clocks: int | None = None
     can_overflow: bool = False
+    link_quiet_s: float | None = None
+    link_worst_s: float | None = None
 
     @property
     def fits(self) -> bool:
+        """Whether the board has enough of every resource."""
         return not shortages(self.resources)
+
+    def keeps_up(self, dt: float) -> str:
+        """Whether engine and link finish a step in ``dt`` seconds: always, not always or never."""
+        if self.quiet_clocks is None or self.worst_clocks is None:
+            return "never"
+        if max(self.quiet_clocks / self.clock_hz, self.link_quiet_s or 0) > dt:
+            return "never"
+        worst = max(self.worst_clocks / self.clock_hz, self.link_worst_s or 0)
+        return "always" if worst <= dt else "not always"
 
 
 @dataclass(frozen=True)
@@ -84,7 +108,7 @@ class Report:
         """Whether it fits any of the boards that were checked."""
         return any(fit.fits for fit in self.boards.values())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Plain data, as ``ringfire check --json`` prints it."""
         return {
             "fits": self.fits,
@@ -96,7 +120,7 @@ class Report:
             "notes": list(self.notes),
         }
 
-    def _board(self, fit: Fit) -> dict[str, Any]:
+    def _board(self, fit: Fit) -> dict[str, object]:
         seconds = None if fit.worst_clocks is None else fit.worst_clocks / fit.clock_hz
         return asdict(fit) | {
             "fits": fit.fits,
@@ -105,12 +129,14 @@ class Report:
                 for name, (used, capacity) in fit.resources.items()
             },
             "worst_step_s": seconds,
-            "real_time": seconds is not None and seconds <= self.dt,
+            "real_time": fit.keeps_up(self.dt) == "always",
         }
 
     def __str__(self) -> str:
         shown = [name for name in boards.DEFAULT if name in self.boards] or list(self.boards)
-        lines = [line for name in shown for line in self._words(name, self.boards[name])]
+        warnings = [note for note in self.notes if note.startswith(PRECISION_LOST)]
+        lines = [f"warning: {warning}" for warning in warnings]
+        lines += [line for name in shown for line in self._words(name, self.boards[name])]
         for verdict, fits in (("also fits", True), ("does not fit", False)):
             others = [n for n, fit in self.boards.items() if n not in shown and fit.fits == fits]
             lines += [f"{verdict}: {', '.join(others)} (see --board)"] * bool(others)
@@ -130,28 +156,35 @@ class Report:
                 f"off by {to_text(r.held - r.asked, r.unit, 2)}" if r.held != r.asked else "exact"
             )
             lines.append(f"  {r.where}: {r.parameter} {to_text(r.asked, r.unit, 6)} ({change})")
-        return "\n".join(lines + [f"note: {note}" for note in self.notes])
+        return "\n".join(lines + [f"note: {note}" for note in self.notes if note not in warnings])
 
     def _words(self, name: str, fit: Fit) -> list[str]:
         if not fit.fits or fit.worst_clocks is None or fit.quiet_clocks is None:
             return [f"{name}: does not fit", *(f"  {each}" for each in shortages(fit.resources))]
         main = list(fit.resources.items())[:4]
         quiet, worst = fit.quiet_clocks / fit.clock_hz, fit.worst_clocks / fit.clock_hz
-        verdict = "never" if quiet > self.dt else "always" if worst <= self.dt else "not always"
+        link = (to_text(seconds or 0, "s", 3) for seconds in (fit.link_quiet_s, fit.link_worst_s))
         return [
             f"{name}: fits",
             "  " + ", ".join(f"{used:,} of {most:,} {what}" for what, (used, most) in main),
             f"  a step takes {to_text(quiet, 's', 3)} with no spikes and "
-            f"{to_text(worst, 's', 3)} at worst: {verdict} within dt ({to_text(self.dt, 's', 3)})",
+            f"{to_text(worst, 's', 3)} at worst",
+            "  its bytes take the link {} with no spikes and {} at worst: ".format(*link)
+            + f"{fit.keeps_up(self.dt)} within dt ({to_text(self.dt, 's', 3)})",
             *["  sustained firing could fill the delay line, which would stop the run"]
             * fit.can_overflow,
         ]
 
 
-def check(network: Network, board: str | None = None) -> Report:
-    """Compile ``network`` for ``board``, or for every board, without running it."""
+@checked_keywords()
+def check(network: Network, board: str | boards.Board | None = None) -> Report:
+    """Compile ``network`` for ``board``, or for every board, without running it.
+
+    ``board`` is a name, or the path of a board file. The times allow for no traces.
+    """
     chosen, circuit = known_boards(board), flatten(network)
-    q, notes = quantise(circuit), circuit.notes
+    q = quantise(circuit)
+    notes = (*precision_notes(q, Loss(q)).values(), *circuit.notes)
     least = {b.name: Fit(least_resources(circuit, b.engine), b.engine.clock_hz) for b in chosen}
     if all(any(n > _HOPELESS * most for n, most in f.resources.values()) for f in least.values()):
         fits, notes = least, (*notes, "it is far too large, so its needs are lower bounds")
@@ -164,20 +197,30 @@ def check(network: Network, board: str | None = None) -> Report:
                 notes += tuple(note for note in advice(size, image) if note not in notes)
                 overflows = size.memory_words - image.queue < image.safe_delay_line
                 clocks = (image.quiet_clocks, image.worst_clocks)
-                fits[each.name] = Fit(image.resources, size.clock_hz, *clocks, overflows)
+                link = _link_seconds(q, image, each.baud)
+                fits[each.name] = Fit(image.resources, size.clock_hz, *clocks, overflows, *link)
     return Report(circuit.dt, fits, _precision(q), tuple(roundings(q)), notes)
 
 
+def _link_seconds(q: Quantised, image: Image, baud: int) -> tuple[float, float]:
+    """A step's time on the link with no spikes, and at worst. The slower direction counts."""
+    circuit, channels = q.circuit, len(q.circuit.limit)
+    # Out go the samples with their commands, and the command to step. Back comes the step's end,
+    # which takes a second item for a long count of clocks.
+    out = channels + -(-channels // SAMPLES_A_COMMAND) + 1
+    recordable = sum(map(len, circuit.populations.values()))
+    back = 2 + int((image.program.nodes < recordable).sum())
+    return out * _WIRE_BITS / baud, max(out + image.input_events, back) * _WIRE_BITS / baud
+
+
 def _precision(q: Quantised) -> dict[str, Precision]:
-    circuit, bounds, found = q.circuit, error_bound(q, BOUND_STEPS), {}
-    for name, population in circuit.populations.items():
-        if circuit.neurons.start <= circuit.first[name] < circuit.neurons.stop:
-            own = circuit.nodes(population[:]) - circuit.neurons.start
-            scale, bound = q.scale[own], float(bounds[own].max())
-            found[name] = Precision(
-                unit="V" if population.physical else "",
-                resolution=float(scale.max()),
-                range=float(scale.min() * STATE.max),
-                error_bound=bound if isfinite(bound) else None,
-            )
+    bounds, found = error_bound(q, BOUND_STEPS), {}
+    for name, span in q.circuit.neuron_populations().items():
+        bound = float(bounds[span].max())
+        found[name] = Precision(
+            unit="V" if q.circuit.populations[name].physical else "",
+            resolution=float(q.scale[span].max()),
+            range=float(q.reach[span].min()),
+            error_bound=bound if isfinite(bound) else None,
+        )
     return found

@@ -1,65 +1,217 @@
-"""Holds a whole network's twin against golden, step by step, under the derived bound."""
+"""Holds what the twin or the RTL did to golden, step by step, under bounds from the formats.
 
-from dataclasses import dataclass
-from typing import Any
+It needs only what can be seen from outside: the inputs, the spikes and the potentials. Two copies
+of golden are made to fire the same spikes as the run that was observed.
+
+- One runs freely from rest. The potentials must stay within ``error_bound`` of it, which finds a
+  small error that builds up. Some neurons have no such bound.
+- The other starts every step from the observed potentials. One step's error has a bound for every
+  neuron, and a much tighter one.
+
+A spike may differ from golden's own decision only where the potential is within one step's bound of
+the threshold. The pRAMs must fire as often as their probabilities say.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Floats
+from golden.arrays import Bools, Counts, Floats
 from golden.circuit import Circuit
 from golden.dynamics import Reset
 from golden.simulator import Simulator
-from hdl.compiler.bound import error_bound
+from hdl.compiler import bound
 from hdl.compiler.quantise import quantise
-from hdl.formats import STATE
+from hdl.compiler.quantised import Quantised
 
 from .twin import Twin
+
+# A pRAM's count of spikes may be this many standard deviations from its expectation, and this many
+# spikes more, which allows for counts too small to be Gaussian.
+_DEVIATIONS = 5
+_SPARE_SPIKES = 3
+
+
+class _Result(Protocol):
+    """The part of ``ringfire.Result`` that is used here."""
+
+    def raster(self, neurons: str) -> Bools: ...
+    def trace(self, neurons: str) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One trial from rest. Each array has a row for each step."""
+
+    #: The spike inputs and the analog inputs.
+    spikes: Counts
+    analog: Floats
+    #: Which nodes fired, and the neurons' absolute potentials in SI units.
+    fired: Bools
+    potentials: Floats
+
+    @classmethod
+    def of(cls, circuit: Circuit, result: _Result, inputs: Mapping[str, Floats]) -> Observed:
+        """From a result with every neuron traced. It cannot show a stochastic synapse's pRAMs."""
+        potentials = np.hstack([result.trace(name) for name in circuit.neuron_populations()])
+        fired = np.zeros((len(potentials), circuit.size), bool)
+        for name, first in circuit.first.items():
+            if first >= circuit.neurons.start:
+                fired[:, first : first + circuit.populations[name].size] = result.raster(name)
+        return cls(*input_arrays(circuit, inputs, len(fired)), fired, potentials)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Arrays have one element a neuron, in SI units."""
+    """What a comparison that passed found. Arrays have one element a neuron, in SI units."""
 
-    #: The largest difference of the potentials, and the derived limit, which may be infinite.
+    #: The largest distance from the golden that runs freely, and its bound, which may be infinite.
     error: Floats
     bound: Floats
-    #: The spikes that the two decided differently, each within the bound of the threshold.
+    #: The widest that one step's bound was. It is always finite.
+    step_bound: Floats
+    #: The spikes that the two decided differently, each within one step's bound of the threshold.
     ties: int
-    #: The steps compared: all, or those before golden left the range that the bound is for.
+    #: The steps compared: all, or those before a potential left the range that the bound is for.
     steps: int
 
 
-def compare(circuit: Circuit, spikes: NDArray[Any], analog: Floats, *, seed: int = 0) -> Comparison:
-    """Run both on inputs of (steps, inputs). Golden follows the twin's spikes and random draws.
+def input_arrays(
+    circuit: Circuit, inputs: Mapping[str, Counts | Floats], steps: int
+) -> tuple[Counts, Floats]:
+    """The spike inputs and the analog inputs side by side, from an array for each population."""
+    given = np.zeros((steps, circuit.analogs.stop))
+    for name, values in inputs.items():
+        given[:, circuit.first[name] :][:, : values.shape[1]] = values[:steps]
+    return given[:, circuit.inputs].astype(np.int64), given[:, circuit.analogs]
 
-    Raises ``AssertionError``, which names the seed and the step, if the bound is passed.
+
+def observe_twin(circuit: Circuit, spikes: Counts, analog: Floats, *, seed: int = 0) -> Observed:
+    """Run the twin on inputs of (steps, inputs)."""
+    q = quantise(circuit)
+    twin, fired, words = Twin(q, seed=seed), [], []
+    for n in range(len(spikes)):
+        fired.append(twin.fired[0])
+        words.append(twin.v[0])
+        twin.step(spikes[n : n + 1], analog[n : n + 1])
+    everyone = np.arange(len(q.scale))
+    return Observed(spikes, analog, np.array(fired), q.potentials(np.array(words), everyone))
+
+
+def hold_to_golden(circuit: Circuit, run: Observed, *, label: str = "") -> Comparison:
+    """Compare ``run`` with golden, and raise ``AssertionError`` at the first step that is wrong.
+
+    The message starts with ``label``, which should say how to repeat the run.
     """
     q, d = quantise(circuit), circuit.dynamics
-    twin, golden = Twin(q, seed=seed), Simulator(circuit)
-    bound, error, ties = error_bound(q, len(spikes)), np.zeros(len(d.vv)), 0
-    was_near = np.zeros(len(d.vv), bool)
-    for n in range(len(spikes)):
-        twin.step(spikes[n : n + 1], analog[n : n + 1])
-        own = golden.step(spikes[n : n + 1], analog[n : n + 1], follow=twin.fired)
-        if twin.saturated and (abs(golden.unreset[0]) > 0.98 * STATE.max * q.scale).any():
-            return Comparison(error, bound, ties, n)
-        error = np.maximum(error, abs(twin.v[0] * q.scale - golden.v[0]))
-        differs = (own != twin.fired)[0, circuit.neurons]
+    steps, v = len(run.fired), run.potentials - d.rest
+    free, anchored, limits = Simulator(circuit), Simulator(circuit), _StepBound(q)
+    whole = bound.error_bound(q, steps)
+    error, widest = np.zeros((2, len(d)))
+    ties, was_near, draws = 0, np.zeros(len(d), bool), _Draws(circuit)
+    reach = q.reach
+
+    def require(good: Bools, what: str, n: int, off: Floats, most: Floats) -> None:
+        if not good.all():
+            i = int(good.argmin())
+            raise AssertionError(
+                f"{label}step {n}: {circuit.name(circuit.neurons.start + i)} {what} "
+                f"(error {off[i]:g}, bound {most[i]:g})"
+            )
+
+    require(v[0] == 0, "is not at rest, as golden is", 0, abs(v[0]), error)
+    for n in range(1, steps):
+        given = (run.spikes[n - 1 : n], run.analog[n - 1 : n], run.fired[n : n + 1])
+        anchored.v = v[n - 1 : n]
+        own, most = anchored.step(*given), limits.step(v[n - 1], *given)
+        with np.errstate(over="ignore", invalid="ignore"):  # where there is no bound it may diverge
+            free.step(*given)
+        # Golden, and not the run, says when the formats' range is passed. A potential that is then
+        # reset to a value is the same whether or not it was limited.
+        was_reset = run.fired[n, circuit.neurons] & (d.reset == Reset.TO_VALUE)
+        states = np.maximum(abs(anchored.unreset[0]) * ~was_reset, abs(anchored.y[0]))
+        if (states > reach - most).any():
+            return Comparison(error, whole, widest, ties, n)
+
+        off, widest = abs(v[n] - anchored.v[0]), np.maximum(widest, most)
+        require(off <= most, "is further from golden after one step than the bound", n, off, most)
+        error = np.fmax(error, abs(v[n] - free.v[0]))
+        require(~(error > whole), "is further from golden than the bound", n, error, whole)
+
         # A crossing, and snnTorch's reset, also depend on the comparison of the step before.
-        near = abs(golden.unreset[0] - d.threshold) <= bound
-        near |= (d.reset == Reset.SNNTORCH) & (abs(golden.unreset[0] - 2 * d.threshold) <= bound)
-        excused = near | was_near & (d.crossing | (d.reset == Reset.SNNTORCH))
+        gap, snntorch = abs(anchored.unreset[0] - d.threshold), d.reset == Reset.SNNTORCH
+        gap = np.where(snntorch, np.fmin(gap, abs(anchored.unreset[0] - 2 * d.threshold)), gap)
+        near = gap <= most + q.scale * snntorch
+        differs = own[0, circuit.neurons] != run.fired[n, circuit.neurons]
+        excused = near | was_near & (d.crossing | snntorch)
+        require(~differs | excused, "fired differently from golden, and not at a tie", n, gap, most)
         was_near, ties = near, ties + int(differs.sum())
-        for wrong, what in (
-            (np.full(len(error), twin.saturated), "is in a network that saturated needlessly"),
-            (error > bound, "is further from golden than the bound"),
-            (differs & ~excused, "fired differently from golden, and not at a tie"),
-        ):
-            if wrong.any():
-                i = int(wrong.argmax())
-                raise AssertionError(
-                    f"seed {seed}, step {n + 1}: {circuit.name(circuit.neurons.start + i)} {what} "
-                    f"(error {error[i]:g}, bound {bound[i]:g})"
-                )
-    return Comparison(error, bound, ties, len(spikes))
+        draws.add(np.ravel(anchored.probabilities), run.fired[n, circuit.prams], label, n)
+    draws.check(label)
+    return Comparison(error, whole, widest, ties, steps)
+
+
+class _StepBound:
+    """The most error in one step that starts from exact potentials.
+
+    A third golden does the counting. In its circuit each response is a rectangle as high as that
+    response can be wrong, so its summed input is the most error of the responses under way.
+    """
+
+    def __init__(self, q: Quantised) -> None:
+        self._q, d, c = q, q.circuit.dynamics, q.circuit.spiking
+        height = bound.response_limits(q).each_step
+        errors = replace(c, weight=height, rise=0 * c.rise, hold=c.length, fall=0 * c.fall)
+        zero = np.zeros(len(d))
+        still = replace(d, vv=zero, vi=zero, vy=zero, square=zero, cube=zero)
+        self._counter = Simulator(
+            replace(
+                q.circuit,
+                spiking=errors,
+                graded=q.circuit.graded[np.empty(0, np.int64)],
+                dynamics=still,
+            )
+        )
+        self._steady = bound.steady_input_error(q)
+        #: The second state cannot be observed, so its error is carried from step to step.
+        self._y_error = np.zeros(len(d))
+
+    def step(self, v: Floats, spikes: Counts, analog: Floats, fired: Bools) -> Floats:
+        """The bound for the step from potentials ``v``, in SI units."""
+        q, d = self._q, self._q.circuit.dynamics
+        self._counter.step(spikes, analog, fired)
+        drive = self._counter.current[0] + self._steady
+        has_y = (d.vy != 0) | (d.yi != 0)
+        # One unit for truncating, one for each state's product, and half for a reset.
+        units = drive + 2.5 + has_y + abs(d.vy) * self._y_error + bound.FLOAT_SLACK
+        units += bound.polynomial_error(q, v / q.scale)
+        self._y_error = has_y * (abs(d.yy) * self._y_error + 3 + drive * (d.yi != 0))
+        return units * q.scale
+
+
+class _Draws:
+    """Checks the pRAMs, whose random numbers golden does not share, by how often they fire."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._excess, self._variance = np.zeros((2, len(circuit.table_start) - 1))
+
+    def add(self, probability: Floats, fired: Bools, label: str, n: int) -> None:
+        impossible = abs(fired - probability) == 1
+        if impossible.any():
+            name = self._name(impossible)
+            raise AssertionError(f"{label}step {n}: {name} went against a certainty of golden's")
+        self._excess += fired - probability
+        self._variance += probability * (1 - probability)
+
+    def check(self, label: str) -> None:
+        unlikely = abs(self._excess) > _DEVIATIONS * np.sqrt(self._variance) + _SPARE_SPIKES
+        if unlikely.any():
+            raise AssertionError(f"{label}{self._name(unlikely)} does not fire at golden's rate")
+
+    def _name(self, which: Bools) -> str:
+        return self._circuit.name(self._circuit.prams.start + int(which.argmax()))

@@ -1,41 +1,55 @@
-"""Seeded random networks that use every model, reset, shape and kind of synapse."""
+"""Seeded random networks that use every model, reset, shape and kind of synapse.
 
-from typing import Any
+The tests hold the twin to golden, and the RTL to the twin, on these. ``ringfire doctor`` runs one
+on a board. They are meant to be busy and varied, and model nothing.
+"""
+
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.network import Network, Population
+from golden.arrays import Counts, Floats
+from golden.network import Network, Population, Quantity
 
 NEURON_MODELS = ("tnli", "lif", "cuba", "if", "mcp", "raf", "qif", "cif", "fhn")
 _POLYNOMIAL = ("qif", "cif", "fhn")
 _DT = 1e-3
 
+_Choice = TypeVar("_Choice")
+_Shape = int | tuple[int, ...]
 
-def random_network(seed: int, steps: int) -> tuple[Network, dict[str, NDArray[Any]]]:
-    """A small recurrent network, and ``steps`` steps of input that keep it busy."""
-    maker = _Maker(seed)
+
+def random_network(
+    seed: int, steps: int, *, models: tuple[str, ...] = NEURON_MODELS, stochastic: bool = True
+) -> tuple[Network, dict[str, Counts | Floats]]:
+    """A small recurrent network, and ``steps`` steps of input that keep it busy.
+
+    Its neurons are drawn from ``models``. It has stochastic synapses only if ``stochastic``.
+    """
+    maker = _Maker(seed, models, stochastic)
     return maker.network(), maker.inputs(steps)
 
 
 class _Maker:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, models: tuple[str, ...], stochastic: bool) -> None:
         self.rng = np.random.default_rng(seed)
-        self.net = Network(_DT, seed)
+        #: The rarer features have draws of their own, so that adding one changes few networks.
+        self.rare = np.random.default_rng([seed, 1])
+        self.net, self.models, self.stochastic = Network(_DT, seed), models, stochastic
         #: For each population of neurons, a weight that takes it about to threshold.
         self.strength: dict[str, float] = {}
 
     def chance(self, p: float) -> bool:
         return bool(self.rng.random() < p)
 
-    def pick(self, *choices: Any) -> Any:
+    def pick(self, *choices: _Choice) -> _Choice:
         return choices[self.rng.integers(len(choices))]
 
-    def some(self, low: float, high: float, shape: Any) -> Any:
+    def some(self, low: float, high: float, shape: _Shape) -> Floats:
         """One value, or one for each."""
-        return self.rng.uniform(low, high, shape if self.chance(0.5) else ())
+        return np.asarray(self.rng.uniform(low, high, shape if self.chance(0.5) else ()))
 
-    def time(self, low: int, high: int, shape: Any) -> Any:
+    def time(self, low: int, high: int, shape: _Shape) -> Floats:
         return np.rint(self.some(low, high, shape)) * _DT
 
     def network(self) -> Network:
@@ -65,8 +79,8 @@ class _Maker:
         return net
 
     def neurons(self, name: str) -> Population:
-        model, size = self.pick(*NEURON_MODELS), self.pick(1, 2, 5, 19)
-        given: dict[str, Any] = {"threshold": self.some(0.5, 1.5, size)}
+        model, size = self.pick(*self.models), self.pick(1, 2, 5, 19)
+        given: dict[str, Quantity] = {"threshold": self.some(0.5, 1.5, size)}
         strength = 1.0
         if model == "tnli":
             given = {"R": 166e6, "C": self.some(30e-12, 90e-12, size), "threshold": 15e-3}
@@ -100,8 +114,27 @@ class _Maker:
         given["refractory"] = self.time(0, self.pick(0, 2, 9), size)
         given["bias"] = strength * self.some(-0.02, 0.06, size) * self.chance(0.5)
         given["compare"] = self.pick(">", ">=")
+        if model in ("lif", "cuba", "if"):
+            given |= self.rare_features(given, size)
+        elif model == "qif" and self.rare.random() < 0.3:
+            given |= {"threshold": self.rare.choice([15, 60])}
         self.strength[name] = strength
         return self.net.add(name, model, size, **given)
+
+    def rare_features(self, given: dict[str, Quantity], size: int) -> dict[str, Quantity]:
+        """What imported graphs use: a delayed reset, a negative threshold, a floor or an onset."""
+        more: dict[str, Quantity] = {}
+        reset = given["reset"] if isinstance(given["reset"], str) else "a number"
+        if reset == "subtract" and self.rare.random() < 0.5:
+            more["reset"] = "subtract-delayed"
+        negative = reset.startswith("subtract") and self.rare.random() < 0.3
+        if negative and np.isfinite(given["threshold"]).all():
+            more["threshold"] = self.rare.uniform(-0.3, 0.3, size) - 0.1
+        if reset != "subtract-snntorch" and self.rare.random() < 0.25:
+            more["floor"] = -0.6
+        if reset != "a number" and self.rare.random() < 0.25:
+            more["onset"] = self.rare.integers(0, 12, size) * _DT
+        return more
 
     def synapses(self, source: Population, target: Population) -> None:
         extent = (source.size, target.size)
@@ -110,17 +143,24 @@ class _Maker:
         names = pieces.get(kind, [self.pick("rise", "fall")] * (kind == "ramps"))
         shape = {name: self.time(1, 12, () if kind == "held" else extent) for name in names}
         size = self.strength[target.name] / np.sqrt(source.size) / (8 if shape else 1)
-        options: dict[str, Any] = {"bits": 8 if kind == "dense" else 16}
+        release = spontaneous = None
         if source.name != "bursts" and np.prod(extent) < 30 and self.chance(0.2):
-            options |= {"release": self.some(0.3, 1, extent), "spontaneous": self.pick(0, 0.05)}
+            release, spontaneous = self.some(0.3, 1, extent), self.pick(0, 0.05)
         longest = self.pick(0, 0, 2) if kind == "dense" else self.pick(0, 1, 7, 30, 100)
         weight = self.rng.uniform(-0.6 * size, size, extent)
         weight *= self.rng.random(extent) < self.pick(1, 1, 0.7)
         self.net.connect(
-            source, target, weight, self.time(0, longest, extent), shape or None, **options
+            source,
+            target,
+            weight,
+            self.time(0, longest, extent),
+            shape or None,
+            release=release if self.stochastic else None,
+            spontaneous=spontaneous if self.stochastic else None,
+            bits=8 if kind == "dense" else 16,
         )
 
-    def inputs(self, steps: int) -> dict[str, NDArray[Any]]:
+    def inputs(self, steps: int) -> dict[str, Counts | Floats]:
         shapes = {name: (steps, p.size) for name, p in self.net.populations.items()}
         signal = self.rng.uniform(-2, 2, shapes["signal"])
         return {

@@ -1,59 +1,95 @@
 """How far the engine's potentials can be from golden's, derived from the number formats.
 
-It holds while nothing saturates and both have fired the same spikes. At each step a state gains:
+Only the circuit, the scales and the shifts go into a bound. No rounded value does, so a compiler
+that rounds wrongly cannot widen its own tolerance. At each step a state gains at most:
 
-- under one unit from truncation;
-- at most one unit from each product, as a coefficient is within 2^-27 and a state under 2^27;
-- the rounding of the bias, and half a unit from that of a reset;
-- the rounding of every response, with every source firing at every step.
+- one unit from truncation;
+- one unit from each product, as a coefficient is within 2^-27 and a state under 2^27;
+- half a unit from the rounding of the bias, and half from that of a reset;
+- half a tap's unit from each response that is under way (``taps.error_limits``).
 
-The neuron's dynamics then amplify that by at most ``gain``.
+The neuron's dynamics then amplify that by at most ``gain``. A bound holds while nothing saturates
+and both have fired the same spikes.
 """
 
 import numpy as np
 
 from golden.arrays import Floats
-from golden.dynamics import Reset
-from hdl.formats import SAMPLE
+from golden.dynamics import IMMEDIATE, Reset
+from hdl.formats import COEFFICIENT, POLYNOMIAL_SHIFT, SAMPLE
 
 from .gain import gain, geometric
-from .quantise import Quantised, total_bias
+from .quantised import Quantised
 from .scales import bursts
+from .taps import Limits, as_rounded, error_limits
 
 #: Golden's own rounding, in units of the state.
-_FLOAT_SLACK = 1e-3
+FLOAT_SLACK = 1e-3
+
+
+def response_limits(q: Quantised) -> Limits:
+    """The most error in each spiking connection's response, in units of its target's state.
+
+    It is 0 for a pRAM's address, which is exact.
+    """
+    circuit, c = q.circuit, q.circuit.spiking
+    pad = (circuit.neurons.start, circuit.size - circuit.neurons.stop)
+    height = c.weight * np.pad(circuit.dynamics.vi / q.scale, pad)[c.target]
+    shifts, refined = np.pad(q.shifts, ((0, 0), pad))[:, c.target], np.pad(q.refined, pad)[c.target]
+    limits = error_limits(*as_rounded(c, shifts, refined), height)
+    return Limits(*(limit * (c.target < circuit.neurons.stop) for limit in limits))
+
+
+def steady_input_error(q: Quantised) -> Floats:
+    """The most that the bias and the graded synapses add to each neuron's error in a step.
+
+    It is in units of the state, and takes the potentials of graded neurons to be exact.
+    """
+    circuit, d, g = q.circuit, q.circuit.dynamics, q.circuit.graded
+    target = g.target - circuit.neurons.start
+    half_sample = np.concatenate([circuit.limit / SAMPLE.max / 2, np.zeros(len(d))])
+    samples = abs(g.weight * d.vi[target]) * half_sample[g.source - circuit.analogs.start]
+    return np.full(len(d), 0.5) + np.bincount(target, 1 + samples / q.scale[target], len(d))
+
+
+def polynomial_error(q: Quantised, v: Floats) -> Floats:
+    """The most error in one step's polynomial term, at potentials ``v``. Both are in units."""
+    # Each level of Horner's rule multiplies the error so far by this, and truncates once.
+    growth = abs(v) * 2**POLYNOMIAL_SHIFT / COEFFICIENT.one
+    # Half a unit for the square's coefficient, one for the cube's, and one for the truncation.
+    innermost = 2.5
+    return (innermost * growth + 1) * growth * q.repeats * (q.circuit.dynamics.square != 0)
 
 
 def error_bound(q: Quantised, steps: int) -> Floats:
-    """The most error in each neuron's potential over ``steps`` steps, in SI units.
+    """The most error in each neuron's potential over ``steps`` steps from rest, in SI units.
 
-    It is infinite where no bound can be derived: for the polynomial models, a resonator with a
-    partial reset, and neurons that a loop of graded synapses feeds.
+    It assumes that every source fires at every step, so real errors are far smaller. It is infinite
+    where none can be derived: for the polynomial models, a resonator with a partial reset, and
+    neurons that a loop of graded synapses feeds. ``sim.lockstep`` checks those a step at a time.
     """
     circuit, d, g = q.circuit, q.circuit.dynamics, q.circuit.graded
-    size, first = len(d.vv), circuit.neurons.start
-    responses = np.bincount(
-        circuit.spiking.target, q.response_error * bursts(circuit), circuit.size
-    )
-    drive = responses[circuit.neurons] + abs(q.bias - total_bias(circuit) / q.scale)
-    drive += np.bincount(g.target - first, minlength=size)
+    size, first = len(d), circuit.neurons.start
+    responses = response_limits(q).summed * bursts(circuit)
+    spiking = np.bincount(circuit.spiking.target, responses, circuit.size)[circuit.neurons]
+    drive = steady_input_error(q) + spiking
     resonator, filtered = d.yv != 0, d.yi != 0
-    own = np.where(resonator, 3 * np.sqrt(2), 2) + 0.5 * (d.reset >= Reset.TO_VALUE) + _FLOAT_SLACK
-    partial = (d.reset == Reset.IN_PLACE) & np.isfinite(d.threshold)
+    # A resonator's two states each take two products and a truncation.
+    own = np.where(resonator, 3 * np.sqrt(2), 2) + 0.5 * np.isin(d.reset, IMMEDIATE) + FLOAT_SLACK
+    partial = d.resets_by(Reset.IN_PLACE)
     membrane = geometric(np.where(partial, np.maximum(abs(d.vv), d.beta), d.vv), steps)
     membrane = np.where(resonator, gain(d, steps), membrane)
     synapse = np.where(filtered, geometric(d.yy, steps), 1)
     unbounded = (d.square != 0) | (resonator & partial)
 
-    source, target = g.source - circuit.analogs.start, g.target - first
+    g = g[g.source >= first]
+    source, target = g.source - first, g.target - first
     weight = abs(g.weight * d.vi[target])
     bound = np.full(size, np.inf)
-    # Each pass settles the neurons whose graded sources are settled.
+    # A graded neuron passes its error on. Each pass settles those whose sources are settled.
     for _ in range(size):
-        source_error = np.concatenate([circuit.limit / SAMPLE.max / 2, bound])[source]
-        arriving = (
-            np.bincount(target, weight * source_error, size) + (drive + 2 * filtered) * q.scale
-        )
+        arriving = np.bincount(target, weight * bound[source], size)
+        arriving = arriving + (drive + 2 * filtered) * q.scale
         before = bound
         bound = np.where(unbounded, np.inf, (arriving * synapse + own * q.scale) * membrane)
         if np.array_equal(before, bound):

@@ -1,6 +1,6 @@
 """Puts a quantised circuit in the memory of one engine, or finds what it is short of.
 
-From the bottom, the memory holds an entry for each emitter, the rows, the program, some free
+From the bottom, the memory holds an entry for each source, the rows, the program, some free
 words, the stack of fresh spikes, and the delay line.
 """
 
@@ -20,7 +20,7 @@ from hdl.packing import largest
 from hdl.protocol import ITEM_BITS
 
 from .program import Program
-from .quantise import Quantised
+from .quantised import Quantised
 from .rows import Placed, Rows, lay_out
 
 #: A delay line with less room than this for spikes, when it could need more, does not fit.
@@ -43,7 +43,7 @@ class Image:
     rows: Rows
     #: The steps in one turn of the ring of accumulators.
     ring: int
-    #: The engine's number for each of the circuit's emitters, or -1.
+    #: The engine's number for each of the circuit's sources, or -1.
     numbers: Ints
     #: Where the delay line starts, and its words that no pattern of spikes can overflow.
     queue: int
@@ -54,6 +54,8 @@ class Image:
     worst_clocks: int
     #: The same for a step without spikes.
     quiet_clocks: int
+    #: The most spikes, and starts and ends of their held responses, that the host sends in a step.
+    input_events: int
 
     @property
     def fits(self) -> bool:
@@ -70,6 +72,7 @@ class Image:
         return (
             ours.state_words == theirs.state_words
             and np.array_equal(ours.nodes, theirs.nodes)
+            and np.array_equal(ours.accumulator, theirs.accumulator)
             and np.array_equal(self.rows.count, other.rows.count)
             and len(other.words) <= self.queue - ours.fresh
         )
@@ -98,31 +101,31 @@ def least_resources(circuit: Circuit, size: boards.Engine) -> dict[str, tuple[in
 def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
     """Lay out ``q`` for the engine ``size``."""
     circuit, layouts, taps = q.circuit, Layouts(size), q.taps
-    # The host sends the emitters that are not nodes: the inputs, and the holds of their spikes.
+    # The host sends the sources that are not nodes: the inputs, and the holds of their spikes.
     holds = np.flatnonzero(q.hold_source < circuit.inputs.stop) + circuit.size
     inputs = np.arange(circuit.inputs.stop)
-    emitters = np.concatenate([program.nodes, inputs, holds, holds + len(q.hold_source)])
-    numbers = np.full(q.emitters, -1)
-    numbers[emitters] = np.arange(len(emitters))
-    target = program.accumulator[taps.order, taps.target]
-    placed = Placed(numbers[taps.emitter], taps.age, target, taps.value, taps.coarse > 0)
+    sources = np.concatenate([program.nodes, inputs, holds, holds + len(q.hold_source)])
+    numbers = np.full(q.sources, -1)
+    numbers[sources] = np.arange(len(sources))
+    target = program.accumulator[taps.kind, taps.target]
+    placed = Placed(numbers[taps.source], taps.age, target, taps.value, taps.eight_bit > 0)
 
     # A longer ring means fewer runs, if the accumulators suffice and the runs are not too long.
     ring = min(1 << RING_BITS, 1 << int(taps.age.max(initial=0)).bit_length())
     while ring > 1 and program.accumulators * ring > size.accumulators:
         ring //= 2
     longest = largest(layouts.entry, "count")
-    while (rows := lay_out(placed, len(emitters), ring, layouts)).count.max(initial=0) > longest:
+    while (rows := lay_out(placed, len(sources), ring, layouts)).count.max(initial=0) > longest:
         if ring == 1:
             break
         ring //= 2
 
-    # The most events of each emitter in a step, and the fewest steps between two.
-    burst = np.pad(circuit.burst, (0, q.emitters - len(inputs)), constant_values=1)[emitters]
-    pad = (circuit.neurons.start, q.emitters - circuit.neurons.stop)
-    interval = np.maximum(np.pad(circuit.dynamics.refractory_steps, pad), 1)[emitters]
-    last_turn = np.zeros(len(emitters), np.int64)
-    last_turn[rows.emitter] = rows.turn
+    # The most events of each source in a step, and the fewest steps between two.
+    burst = np.pad(circuit.burst, (0, q.sources - len(inputs)), constant_values=1)[sources]
+    pad = (circuit.neurons.start, q.sources - circuit.neurons.stop)
+    interval = np.maximum(np.pad(circuit.dynamics.refractory_steps, pad), 1)[sources]
+    last_turn = np.zeros(len(sources), np.int64)
+    last_turn[rows.source] = rows.turn
     waiting = int((burst * -(-last_turn * ring // interval)).sum())
     marks = ring + 2
 
@@ -135,12 +138,14 @@ def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
     # A run's entry is fetched while the run before it is read, and each use of the side port can
     # cost either of them a clock.
     fetch = size.memory_latency + 2
-    visits = np.bincount(rows.emitter, np.maximum(rows.count, fetch) + 2, len(emitters))
-    waits = last_turn + 1 - np.bincount(rows.emitter, minlength=len(emitters))
+    visits = np.bincount(rows.source, np.maximum(rows.count, fetch) + 2, len(sources))
+    waits = last_turn + 1 - np.bincount(rows.source, minlength=len(sources))
     events = visits + (waits + 1) * (fetch + 2) + _ITEM_CLOCKS
     quiet = _STEP_CLOCKS + 2 * fetch + DRAIN + len(program.words)
     items = 2 + len(circuit.limit) + len(circuit.limit) // SAMPLES_A_COMMAND
     quiet += program.traces * (fetch + 6) + _ITEM_CLOCKS * items
+    # The host leaves out the inputs that have no taps.
+    sent = np.unique(rows.source[rows.source >= len(program.nodes)])
     return Image(
         program=program,
         rows=rows,
@@ -154,8 +159,9 @@ def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
             "accumulators": (program.accumulators, size.accumulators),
             "memory words": (fixed + min(waiting, LEAST_DELAY_LINE), size.memory_words),
             "taps of one source at one delay": (int(rows.count.max(initial=0)), longest),
-            "sources": (len(emitters), 1 << (ITEM_BITS - 1)),
+            "sources": (len(sources), 1 << (ITEM_BITS - 1)),
         },
         worst_clocks=quiet + int((burst * events).sum()),
         quiet_clocks=quiet,
+        input_events=int(burst[sent].sum()),
     )

@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from golden.arrays import Ints
-from golden.dynamics import Reset
+from golden.dynamics import IMMEDIATE, Reset
 from hdl.engine.instructions import Factor, Op, Role
-from hdl.formats import REFRACTORY_BITS, SHIFTS, STATE
+from hdl.formats import COEFFICIENT, REFRACTORY_BITS, SHIFTS, STATE
 from hdl.packing import pack
 from hdl.stages.threshold import rule_layout
 
 from .assembler import Assembler
-from .quantise import Quantised
-from .taps import Order
+from .quantised import Quantised
+from .taps import KINDS, Order
 
 _RULE = rule_layout(REFRACTORY_BITS)
 
@@ -27,13 +26,16 @@ class Program:
 
     words: Ints
     state_words: int
-    #: The emitter that each of the engine's nodes is, in the program's order.
+    #: The source that each of the engine's nodes is, in the program's order.
     nodes: Ints
-    #: (orders, circuit nodes): the accumulator of each, or -1.
+    #: (kinds of tap, circuit nodes): the accumulator of each, or -1.
     accumulator: Ints
     #: The state word of each pRAM.
     random: Ints
     traces: int
+    #: A program to run for one step before the first, if any neuron starts out refractory. The
+    #: spikes that it leaves must be discarded.
+    onset_words: Ints
 
     @property
     def accumulators(self) -> int:
@@ -78,21 +80,24 @@ class _Writer:
         self.first = first = circuit.neurons.start
         self.recorded = set(recorded.tolist())
         self.nodes: list[int] = []
-        self.accumulator = np.full((len(Order), circuit.size), -1)
+        self.accumulator = np.full((KINDS, circuit.size), -1)
         self.accumulators = 0
-        self.uses = np.stack([q.uses(order) for order in Order])
-        self.holds = _grouped(q.hold_source, np.arange(len(q.hold_source)))
+        self.uses = q.accumulators()
+        steps, slopes = (
+            self.uses[order :: len(Order), circuit.neurons].any(axis=0)
+            for order in (Order.STEP, Order.SLOPE)
+        )
+        self.holds = _grouped(q.hold_source, np.arange(len(q.hold_source))[:, None])
 
         # The analog inputs come first, where the link puts them.
         self.state_words = len(circuit.limit)
         self.v = self._allocate(np.ones(len(q.vv), bool))
         self.y = self._allocate((d.vy != 0) | (d.yi != 0) | (d.yv != 0))
-        self.slope = self._allocate(self.uses[Order.SLOPE, circuit.neurons])
-        self.current = self._allocate(
-            (self.uses[Order.STEP] | self.uses[Order.SLOPE])[circuit.neurons]
-        )
+        self.slope = self._allocate(slopes)
+        self.current = self._allocate(steps | slopes)
         self.partial = self._allocate(d.square != 0)
         self.random = self._allocate(np.ones(len(circuit.table_start) - 1, bool))
+        (self.scratch,) = self._allocate(q.subtracts_upward.any(keepdims=True))
         # A potential that a later neuron reads is copied before it changes.
         early = g.source[(g.source >= first) & (g.source < g.target)] - first
         self.copy = self._allocate(np.isin(np.arange(len(q.vv)), early))
@@ -112,6 +117,10 @@ class _Writer:
         for v, copy in zip(self.v, self.copy, strict=True):
             if copy >= 0:
                 code.access(Op.COPY, copy, source=v, factor=Factor.ONE, **store)
+        # Doubling a potential saturates, and so raises the flag, once it is past half its range.
+        for i in np.flatnonzero(q.subtracts_upward).tolist():
+            factor = code.factor(COEFFICIENT.min)
+            code.access(Op.COPY, self.scratch, source=self.v[i], factor=factor, **store)
         # The polynomial's two inner products are passes, so that none waits for its own result.
         polynomial = [i for i, word in enumerate(self.partial) if word >= 0]
         for i in polynomial:
@@ -137,16 +146,45 @@ class _Writer:
             accumulator=self.accumulator,
             random=np.array(self.random, np.int64),
             traces=len(traced),
+            onset_words=self._onsets(),
         )
 
+    def _onsets(self) -> Ints:
+        """Make each neuron with an onset fire once, with the onset as its refractory time."""
+        onsets = self.q.circuit.dynamics.onset_steps
+        steps = {self.first + int(i): int(onsets[i]) for i in np.flatnonzero(onsets)}
+        waiting = [place for place, node in enumerate(self.nodes) if node in steps]
+        code = Assembler()
+        if waiting:
+            # Timers are numbered by the order of their use, so the nodes in between pass too. Each
+            # stores a zero, in a word that is zero at rest.
+            word = self.v[self.nodes[waiting[0]] - self.first]
+            code.access(Op.IDLE, closes=1)
+            for node in self.nodes[: waiting[-1] + 1]:
+                code.set(Op.RULE, pack(_RULE, refractory_steps=steps.get(node, 0)))
+                code.set(Op.THRESHOLD, STATE.min if node in steps else STATE.max)
+                code.access(Op.IDLE, word, role=Role.FIRE, forget=1, closes=1)
+        return np.array(code.words, np.int64)
+
     def _gather(self, order: Order, node: int) -> dict[str, int]:
-        if not self.uses[order, node]:
+        """The fields with which the next instruction takes in ``node``'s taps of ``order``.
+
+        A fine accumulator gets an instruction of its own, which is written here.
+        """
+        if self._number(len(Order) + order, node):
+            self.code.access(Op.IDLE, gather=1)
+        if not self._number(order, node):
             return {}
-        self.accumulator[order, node] = self.accumulators
-        self.accumulators += 1
         is_neuron = node < self.q.circuit.neurons.stop
         shift = self.q.shifts[order, node - self.first] if is_neuron else 0
         return {"gather": 1, "shift": SHIFTS.index(shift)}
+
+    def _number(self, kind: int, node: int) -> bool:
+        """Give an accumulator the next number if any tap uses it: they are gathered in turn."""
+        if self.uses[kind, node]:
+            self.accumulator[kind, node] = self.accumulators
+            self.accumulators += 1
+        return bool(self.uses[kind, node])
 
     def _neuron(self, i: int) -> None:
         q, d, code, node = self.q, self.q.circuit.dynamics, self.code, self.first + i
@@ -178,7 +216,8 @@ class _Writer:
             gather = {}
         if self.partial[i] >= 0:
             code.access(Op.LOAD, self.partial[i])
-            code.access(Op.UPDATE, v, factor=Factor.DECAY)
+            for _ in range(q.repeats[i]):
+                code.access(Op.UPDATE, v, factor=Factor.DECAY)
             free = free or Factor.BETA
         code.access(
             Op.UPDATE,
@@ -205,7 +244,7 @@ class _Writer:
         self.code.set(Op.THRESHOLD, int(q.threshold[i]))
         if floored or reset == Reset.SNNTORCH:
             self.code.set(Op.LIMIT, int(q.limit[i]))
-        if reset >= Reset.TO_VALUE:
+        if reset in IMMEDIATE:
             self.code.set(Op.RESET_VALUE, int(q.reset_value[i]))
 
     def _pram(self, i: int) -> None:
@@ -227,13 +266,14 @@ class _Writer:
 
     def _holds(self, node: int) -> None:
         q = self.q
-        for hold in self.holds.get(node, ()):
+        for (hold,) in self.holds.get(node, ()):
             for role, offset in ((Role.HOLD_START, 0), (Role.HOLD_END, len(q.hold_source))):
                 self.nodes.append(q.circuit.size + offset + hold)
                 self.code.access(Op.IDLE, int(q.hold_steps[hold]), role=role)
 
 
-def _grouped(keys: Ints, values: Ints) -> dict[int, list[Any]]:
+def _grouped(keys: Ints, values: Ints) -> dict[int, list[list[int]]]:
+    """The rows of ``values`` for each key, sorted."""
     groups = defaultdict(list)
     for key, value in sorted(zip(keys.tolist(), values.tolist(), strict=True)):
         groups[key].append(value)

@@ -1,171 +1,155 @@
-"""Turns a circuit into the integers that the engine and the twin compute with."""
+"""Turns a circuit into the integers that the engine and the twin compute with.
+
+Each neuron first gets a scale with generous room. If its small weights then come out too coarse
+(``hdl.compiler.loss`` decides), it is *refined*: it gets a second accumulator for their low bits,
+and gives up room, step by step, until they are held well enough or no more can be given.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Floats, Ints
+from golden.arrays import Bools, Floats, Ints, largest_by_group
 from golden.circuit import Circuit
-from golden.dynamics import Reset
+from golden.delivery import holds
+from golden.dynamics import SUBTRACTING, Reset
 from golden.errors import InputError
-from golden.simulator import holds
 from hdl import formats
-from hdl.formats import ACCUMULATOR, COEFFICIENT, POLYNOMIAL_SHIFT, SAMPLE, STATE, WEIGHT
-from hdl.sequence import Sequence
+from hdl.formats import ACCUMULATOR, COEFFICIENT, POLYNOMIAL_SHIFT, STATE, WEIGHT
+from hdl.lowering import firing_level, response_area
 
-from .scales import GRADED_TOTAL, Scales, analog_scale, bursts, largest, worst_sum
-from .taps import Order, Taps, area, is_impulse, lower
+from .loss import Loss
+from .quantised import RANDOM, Quantised
+from .resets import with_reset_synapses
+from .scales import GRADED_TOTAL, Scales, analog_scale, bursts, total_bias, worst_sum
+from .taps import KINDS, as_rounded, is_impulse, lower, split
 
-#: A pRAM's state word is its random word less 2^27. That is never ``STATE.min``, so one signed
-#: comparison gives probabilities of exactly 0 and 1.
-RANDOM = Sequence(STATE.width)
+__all__ = ["RANDOM", "Quantised", "quantise"]
 
 # FitzHugh-Nagumo's recovery is slow and small, so it is held this much finer than the potential.
 _RECOVERY_DETAIL = 32
-
-
-@dataclass(frozen=True)
-class Quantised:
-    """A circuit in the engine's formats. Arrays have one element a neuron unless they say.
-
-    Coefficients are named as in ``golden.dynamics``.
-    """
-
-    circuit: Circuit
-    #: The potential that one unit of state stands for.
-    scale: Floats
-    vv: Ints
-    vy: Ints
-    yv: Ints
-    yy: Ints
-    #: The polynomial adds ``v`` times the coefficient ``((square + cube·v) << 8)·v << 8``.
-    square: Ints
-    cube: Ints
-    #: The coefficient of a step that does not integrate: beta, or 1 to hold.
-    beta: Ints
-    bias: Ints
-    #: These three are the inputs of the ``Threshold`` stage.
-    threshold: Ints
-    limit: Ints
-    reset_value: Ints
-    #: (orders, neurons): how far left each sum of taps is shifted.
-    shifts: Ints
-    taps: Taps
-    #: The source and the length of each held response.
-    hold_source: Ints
-    hold_steps: Ints
-    #: One element a graded connection.
-    graded: Ints
-    #: One element a probability: the pRAM fires if its state word is above this.
-    tables: Ints
-    #: One element a spiking connection, in units of its target's state: the rounded height, and the
-    #: error summed over the response.
-    heights: Ints
-    response_error: Floats
-
-    @property
-    def emitters(self) -> int:
-        """The nodes, then the starts of the held responses, then their ends."""
-        return self.circuit.size + 2 * len(self.hold_source)
-
-    def uses(self, order: Order) -> NDArray[np.bool_]:
-        """Which nodes have taps of ``order``."""
-        used = np.zeros(self.circuit.size, bool)
-        used[self.taps.target[self.taps.order == order]] = True
-        return used
-
-    def potentials(self, codes: NDArray[Any], neurons: Ints) -> Floats:
-        """State words of ``neurons``, in SI units."""
-        values: Floats = codes * self.scale[neurons] + self.circuit.dynamics.rest[neurons]
-        return values
-
-    def samples(self, analog: Floats) -> Ints:
-        """Analog input as the 16-bit samples that the link carries."""
-        samples: Ints = np.rint(analog / self.circuit.limit * SAMPLE.max).astype(np.int64)
-        return samples
-
-    def random_words(self, seed: int, trial: int) -> Ints:
-        """The pRAMs' first state words."""
-        count = len(self.circuit.table_start) - 1
-        return np.array(RANDOM.seeds(count, seed, trial), np.int64) + STATE.min
+# A neuron that is refined at all is refined until it is this many times better than it need be.
+_MARGIN = 8
+# A QIF's quadratic term is added in at most this many parts.
+_MOST_REPEATS = 64
 
 
 def quantise(circuit: Circuit, like: Quantised | None = None) -> Quantised:
-    """Choose scales and round. With ``like``, keep the meaning of its state and its spikes."""
+    """Choose scales and round. Raises ``InputError`` for a value that no format can hold.
+
+    With ``like``, keep its scales, so that its state and the spikes that it has under way keep
+    their meaning. Precision that is lost is not reported here: see ``hdl.compiler.loss``.
+    """
+    if like is not None:
+        return _requantise(circuit, like)
+    # A delayed reset is a weight as large as the threshold. A read-out whose threshold is out of
+    # reach does without it, provided that its potential would saturate before it fired.
+    delayed = circuit.dynamics.delayed_drop != 0
+    dormant = delayed & Scales(circuit).out_of_reach if delayed.any() else delayed
+    while True:
+        q = _choose(circuit, with_reset_synapses(circuit, delayed & ~dormant), dormant)
+        can_fire = dormant & (q.threshold < STATE.max)
+        if not can_fire.any():
+            return q
+        dormant = dormant & ~can_fire
+
+
+def _choose(original: Circuit, circuit: Circuit, refined: Bools) -> Quantised:
+    """Round ``circuit``, refining the neurons that need it and those that are given."""
     demands = Scales(circuit)
-    if like is None:
-        scale = demands.choose()
+
+    def without_wraps(scale: Floats, refined: Bools) -> Quantised:
+        # The demands were worked out before rounding, which can add a little to a sum.
         while True:
-            result = _round(circuit, scale, demands.shifts(scale))
-            wraps = _could_wrap(result)
+            q = _round(original, circuit, scale, demands.shifts(scale), refined)
+            wraps = _could_wrap(q)
             if not wraps.any():
-                return result
+                return q
             scale = np.where(wraps, 2 * scale, scale)
 
-    c = circuit.spiking
-    lasting = (c.delay > 0) | ~is_impulse(c)
-    pinned = np.zeros(circuit.size, bool)
-    pinned[c.target[lasting]] = True
-    shifts = np.where(pinned[circuit.neurons], like.shifts, demands.shifts(like.scale))
-    result = _round(circuit, like.scale, shifts)
-    changed = np.zeros(circuit.size, bool)
-    changed[c.target[lasting & (result.heights != like.heights)]] = True
-    for wrong, why in (
-        (_could_wrap(result), "its weights outgrow the scale that was chosen at the start"),
-        (changed[circuit.neurons], "this changes the size of responses that may be under way"),
-    ):
+    none = np.zeros_like(refined)
+    q = without_wraps(demands.choose(none), none)
+    refined = refined | Loss(q, demands).coarse()
+    if not refined.any():
+        return q
+    scale = np.where(refined, demands.choose(refined), q.scale)
+    finest = np.minimum(scale, demands.finest())
+    while True:
+        q = without_wraps(demands.fit_graded(scale), refined)
+        # A scale that had to be coarsened again can go no further.
+        finest = np.where(q.scale > scale, q.scale, finest)
+        further = refined & (q.scale > finest) & Loss(q, demands).coarse(_MARGIN)
+        if not further.any():
+            return q
+        scale = np.where(further, np.maximum(q.scale / 4, finest), q.scale)
+
+
+def _requantise(original: Circuit, like: Quantised) -> Quantised:
+    delayed = original.dynamics.delayed_drop != 0
+    dormant = delayed & (like.threshold == STATE.max)
+    circuit = with_reset_synapses(original, delayed & ~dormant)
+
+    def refuse(wrong: Bools, why: str) -> None:
         if wrong.any():
             name = circuit.name(circuit.neurons.start + int(wrong.argmax()))
             raise InputError(f"update: {name}: {why}; use reset(network)")
-    return result
+
+    def reached_by(connections: Bools) -> Bools:
+        return np.bincount(c.target[connections], minlength=circuit.size)[circuit.neurons] > 0
+
+    refuse(delayed != (like.original.dynamics.delayed_drop != 0), "its reset changes")
+    c = circuit.spiking
+    # Taps that are under way were rounded for their accumulator's shift, so that must stay.
+    lasting = (c.delay > 0) | ~is_impulse(c)
+    shifts = np.where(reached_by(lasting), like.shifts, Scales(circuit).shifts(like.scale))
+    q = _round(original, circuit, like.scale, shifts, like.refined)
+    refuse(_could_wrap(q), "its weights outgrow the scale that was chosen at the start")
+    refuse(
+        reached_by(lasting & (q.heights != like.heights)),
+        "this changes the size of responses that may be under way",
+    )
+    was_in_range = np.isfinite(circuit.dynamics.threshold) & (like.threshold < STATE.max)
+    refuse(
+        np.where(dormant, q.threshold < STATE.max, was_in_range & (q.threshold == STATE.max)),
+        "its threshold moves too far for the scale that was chosen at the start",
+    )
+    return q
 
 
-def _round(circuit: Circuit, scale: Floats, shifts: Ints) -> Quantised:
+def _round(
+    original: Circuit, circuit: Circuit, scale: Floats, shifts: Ints, refined: Bools
+) -> Quantised:
+    """Round every value for these scales and shifts, whether or not a sum could then wrap."""
     d, c, g, first = circuit.dynamics, circuit.spiking, circuit.graded, circuit.neurons.start
+    _check_limits(circuit)
 
-    def refuse(wrong: NDArray[np.bool_], message: str, nodes: Ints | None = None) -> None:
-        if wrong.any():
-            index = int(wrong.argmax())
-            node = first + index if nodes is None else int(nodes[index])
-            raise InputError(f"{circuit.name(node)}: {message}")
-
-    def codes(shape: formats.Fixed, values: Floats, what: str, unit: Any = 1.0) -> Ints:
+    def codes(shape: formats.Fixed, values: Floats, what: str, unit: Floats | float = 1.0) -> Ints:
         try:
             return shape.quantise(values, what, unit)
         except InputError as error:
             exact = np.rint(values / unit * shape.one)
-            refuse((exact < shape.min) | (exact > shape.max), str(error))
-            raise
+            neuron = int(((exact < shape.min) | (exact > shape.max)).argmax())
+            raise InputError(f"{circuit.name(first + neuron)}: {error}") from None
 
-    longest = 2**formats.REFRACTORY_BITS - 1
-    refuse(d.refractory_steps > longest, f"refractory is at most {longest:,} steps on the engine")
-    longest = 2**formats.HOLD_BITS - 1
-    refuse(
-        c.held > longest, f"a response is held at most {longest:,} steps on the engine", c.source
-    )
+    # A threshold above the range, or a floor below it, is never met before the potential saturates.
     fires = np.isfinite(d.threshold)
-    subtracts = fires & (d.reset >= Reset.SUBTRACT)
-    refuse(subtracts & (d.threshold <= 0), "to reset by subtraction, put the threshold above rest")
-    refuse(d.threshold <= d.floor, "the threshold must be above the floor")
-
-    level = np.where(fires, d.threshold, 0)
+    level = np.where(fires, np.minimum(d.threshold, STATE.max * scale), 0)
     nearest = codes(STATE, level, "threshold", scale)
-    # Comparing a whole number with the threshold needs its floor or ceiling, not its nearest code.
-    exact = np.where(abs(level / scale - nearest) < 1e-6, nearest, level / scale)
-    threshold = np.where(d.inclusive, np.ceil(exact) - 1, np.floor(exact)).astype(np.int64)
-    floor = np.where(np.isfinite(d.floor), d.floor, 0)
-    doubled = np.where(d.reset == Reset.SNNTORCH, (threshold + nearest) * scale, floor)
+    threshold = firing_level(d.threshold / scale, d.inclusive, STATE)
+    doubled = np.where(fires, np.minimum(threshold + nearest, STATE.max), 0)
+    floor = np.where(np.isfinite(d.floor), np.maximum(d.floor, STATE.min * scale), 0)
+    limit = np.where(d.reset == Reset.SNNTORCH, doubled * scale, floor)
 
     # Weights into pRAMs are addresses, and stay as they are.
     pad = (first, circuit.size - circuit.neurons.stop)
     height = c.weight * np.pad(d.vi / scale, pad, constant_values=1)[c.target]
-    hold_source, hold_steps, emitter = holds(c, circuit.size)
-    all_shifts = np.pad(shifts, ((0, 0), pad))[:, c.target]
-    taps, heights, error = lower(c, emitter, len(hold_source), height, all_shifts)
+    timers = holds(c, circuit.size)
+    node_shifts, exact = np.pad(shifts, ((0, 0), pad)), np.pad(refined, pad)
+    rounded = as_rounded(c, node_shifts[:, c.target], exact[c.target])
+    taps, heights, error = lower(*rounded, height, timers.source, len(timers.node))
+    if exact.any():
+        burst = _source_bursts(circuit, len(timers.node))[taps.source]
+        taps = split(taps, (node_shifts * exact)[taps.order, taps.target], burst)
 
     source, target = g.source - circuit.analogs.start, g.target - first
     source_scale = np.concatenate([analog_scale(circuit), scale])[source]
@@ -173,24 +157,33 @@ def _round(circuit: Circuit, scale: Floats, shifts: Ints) -> Quantised:
     detail = np.where((d.square != 0) & (d.yv != 0), _RECOVERY_DETAIL, 1)
     partial = formats.Fixed(STATE.width - POLYNOMIAL_SHIFT, COEFFICIENT.fraction - POLYNOMIAL_SHIFT)
     weaken = "polynomial term (weaken the input, or shorten dt)"
+    # A QIF's coefficient, square·v, saturates at 2. With a threshold of less than twice the v at
+    # which that happens, the neuron then fires all the same. With a higher one it needs parts.
+    peak = np.where(d.cube == 0, d.square * level, 0)
+    repeats = np.where(peak > 4, np.minimum(np.floor(peak / 2) + 1, _MOST_REPEATS), 1)
     return Quantised(
+        original=original,
         circuit=circuit,
         scale=scale,
+        refined=refined,
         vv=codes(COEFFICIENT, d.vv, "decay a step (shorten dt)"),
         vy=codes(COEFFICIENT, d.vy / detail, "coupling a step (shorten dt)"),
         yv=codes(COEFFICIENT, d.yv * detail, "coupling a step (shorten dt)"),
         yy=codes(COEFFICIENT, d.yy, "decay a step (shorten dt)"),
-        square=codes(partial, d.square, weaken, 1 / (scale * partial.one)),
+        square=codes(partial, d.square / repeats, weaken, 1 / (scale * partial.one)),
         cube=codes(COEFFICIENT, d.cube, weaken, 1 / (scale * partial.one) ** 2),
+        repeats=repeats.astype(np.int64),
         beta=codes(COEFFICIENT, np.where(d.clamped, 1, d.beta), "reset"),
         bias=codes(STATE, total_bias(circuit), "bias a step", scale),
-        threshold=np.where(fires, threshold, STATE.max),
-        limit=codes(STATE, doubled, "floor or doubled threshold", scale),
-        reset_value=np.where(subtracts, nearest, codes(STATE, d.v_reset, "v_reset", scale)),
+        threshold=np.where(nearest == STATE.max, STATE.max, threshold),
+        limit=codes(STATE, limit, "doubled threshold", scale),
+        reset_value=np.where(
+            d.resets_by(*SUBTRACTING), nearest, codes(STATE, d.v_reset, "v_reset", scale)
+        ),
         shifts=shifts,
         taps=taps,
-        hold_source=hold_source,
-        hold_steps=hold_steps,
+        hold_source=timers.node,
+        hold_steps=timers.steps,
         graded=np.rint(graded * COEFFICIENT.one).astype(np.int64),
         tables=STATE.max - np.rint(circuit.tables * RANDOM.period).astype(np.int64),
         heights=heights,
@@ -198,27 +191,38 @@ def _round(circuit: Circuit, scale: Floats, shifts: Ints) -> Quantised:
     )
 
 
-def total_bias(circuit: Circuit) -> Floats:
-    """What each potential gains at every step. It includes the rest of any graded source."""
-    d, g = circuit.dynamics, circuit.graded
-    rest = np.concatenate([np.zeros(circuit.neurons.start), d.rest])[g.source]
-    return d.vi * (
-        d.bias + np.bincount(g.target - circuit.neurons.start, g.weight * rest, len(d.vv))
-    )
+def _check_limits(circuit: Circuit) -> None:
+    """Refuse what the engine cannot do at any scale."""
+    d, c = circuit.dynamics, circuit.spiking
+    neurons = np.arange(circuit.neurons.start, circuit.neurons.stop)
+    timer, hold = 2**formats.REFRACTORY_BITS - 1, 2**formats.HOLD_BITS - 1
+    for nodes, message in (
+        (neurons[d.refractory_steps > timer], f"refractory is at most {timer:,} steps"),
+        (neurons[d.onset_steps > timer], f"onset is at most {timer:,} steps"),
+        (c.source[c.held > hold], f"a response is held at most {hold:,} steps"),
+        (neurons[d.threshold <= d.floor], "the threshold must be above the floor"),
+    ):
+        if len(nodes):
+            raise InputError(f"{circuit.name(int(nodes[0]))}: {message} on the engine")
 
 
-def _could_wrap(q: Quantised) -> NDArray[np.bool_]:
+def _source_bursts(circuit: Circuit, timers: int) -> Ints:
+    """The most events in a step of each source of taps."""
+    others = circuit.size + 2 * timers - len(circuit.burst)
+    return np.concatenate([circuit.burst, np.ones(others, np.int64)])
+
+
+def _could_wrap(q: Quantised) -> Bools:
     """The neurons for which some pattern of spikes would pass a format that does not saturate."""
     circuit, taps, size = q.circuit, q.taps, q.circuit.size
     c, g = circuit.spiking, circuit.graded
-    burst = np.concatenate([circuit.burst, np.ones(q.emitters - len(circuit.burst), np.int64)])
-    wraps = largest(taps.target, abs(taps.value).astype(float), size) > WEIGHT.max
-    wraps |= worst_sum(c.target, q.heights * area(c) * bursts(circuit), size) > STATE.max
-    wraps |= largest(g.target, abs(q.graded).astype(float), size) > COEFFICIENT.max
+    wraps = largest_by_group(taps.target, abs(taps.value).astype(float), size) > WEIGHT.max
+    wraps |= worst_sum(c.target, q.heights * response_area(c) * bursts(circuit), size) > STATE.max
+    wraps |= largest_by_group(g.target, abs(q.graded).astype(float), size) > COEFFICIENT.max
     wraps |= np.bincount(g.target, abs(q.graded), size) > (GRADED_TOTAL + 1) * COEFFICIENT.one
-    wraps = wraps[circuit.neurons]
-    for order in Order:
-        some = taps[taps.order == order]
-        most = worst_sum(some.target, some.value * burst[some.emitter], size)[circuit.neurons]
-        wraps |= (most > ACCUMULATOR.max) | (most * 2.0 ** q.shifts[order] > STATE.max)
-    return wraps
+    values = taps.value * _source_bursts(circuit, len(q.hold_source))[taps.source]
+    accumulator = taps.kind * size + taps.target
+    for addends, form in ((values, ACCUMULATOR), (values << taps.shift, STATE)):
+        sums = worst_sum(accumulator, addends, KINDS * size).reshape(KINDS, size)
+        wraps |= (sums > form.max).any(axis=0)
+    return wraps[circuit.neurons]

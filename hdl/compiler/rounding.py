@@ -11,8 +11,8 @@ from golden.models import MODELS
 from golden.network import Population
 from hdl.formats import COEFFICIENT, STATE
 
-from .quantise import RANDOM, Quantised, total_bias
-from .scales import analog_scale
+from .quantised import RANDOM, Quantised
+from .scales import analog_scale, total_bias
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ def _of_populations(q: Quantised) -> Iterator[_Values]:
     gain = np.where(d.vi != 0, d.vi, 1)
     # The comparison is exact, so the threshold that acts is the least potential that fires.
     potentials = {
-        "threshold": (fires, d.threshold, (q.threshold + 1) * q.scale),
+        "threshold": (fires & (q.threshold < STATE.max), d.threshold, (q.threshold + 1) * q.scale),
         "v_reset": (fires & (d.reset == Reset.TO_VALUE), d.v_reset, q.reset_value * q.scale),
-        "floor": (np.isfinite(d.floor), d.floor, q.limit * q.scale),
+        "floor": (np.isfinite(d.floor) & (q.limit > STATE.min), d.floor, q.limit * q.scale),
     }
     linear = d.square == 0
     coefficients = {

@@ -1,4 +1,4 @@
-"""Lays out each emitter's taps as a row of runs, one for each turn of the ring that has any."""
+"""Lays out each source's taps as a row of runs, one for each turn of the ring that has any."""
 
 from dataclasses import dataclass
 
@@ -15,43 +15,43 @@ from .taps import DENSE_UNIT
 
 @dataclass(frozen=True)
 class Placed:
-    """Taps with the engine's numbers for their emitters, and their accumulators as targets."""
+    """Taps with the engine's numbers for their sources, and their accumulators as targets."""
 
-    emitter: Ints
+    source: Ints
     age: Ints
     target: Ints
     value: Ints
-    coarse: NDArray[np.bool_]
+    eight_bit: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The start of the memory: an entry for each emitter, and then the rows."""
+    """The start of the memory: an entry for each source, and then the rows."""
 
     words: Ints
-    #: One element a run: its emitter, the turn of the ring in which it is read, and its clocks.
-    emitter: Ints
+    #: One element a run: its source, the turn of the ring in which it is read, and its clocks.
+    source: Ints
     turn: Ints
     count: Ints
     #: Of all those clocks, the ones that read dense blocks.
     dense: int
 
 
-def lay_out(taps: Placed, emitters: int, ring: int, layouts: Layouts) -> Rows:
+def lay_out(taps: Placed, sources: int, ring: int, layouts: Layouts) -> Rows:
     """The rows for a ring of ``ring`` steps. They are valid if every count fits an entry."""
     turn, slot = np.divmod(taps.age, ring)
     target = taps.target + slot * (layouts.size.accumulators // ring)
-    packed, dense_emitter, dense_words = _dense(taps, target, turn, emitters, layouts)
+    packed, dense_source, dense_words = _dense(taps, target, turn, sources, layouts)
     turns = int(turn.max(initial=0)) + 1
-    key = (taps.emitter * turns + turn)[~packed]
+    key = (taps.source * turns + turn)[~packed]
     order = np.argsort(key, kind="stable")
     words = pack(layouts.tap, value=taps.value, target=target)[~packed][order]
 
-    keys = _bridged(np.union1d(key, dense_emitter * turns), turns, largest(layouts.link, "wait"))
-    emitter, turn = np.divmod(keys, turns)
+    keys = _bridged(np.union1d(key, dense_source * turns), turns, largest(layouts.link, "wait"))
+    source, turn = np.divmod(keys, turns)
     sparse = np.bincount(np.searchsorted(keys, key), minlength=len(keys))
-    dense = np.bincount(np.searchsorted(keys, dense_emitter * turns), minlength=len(keys))
-    goes_on = np.diff(emitter, append=-1) == 0
+    dense = np.bincount(np.searchsorted(keys, dense_source * turns), minlength=len(keys))
+    goes_on = np.diff(source, append=-1) == 0
     wait = np.diff(turn, append=0) - 1
     # A run's last tap can name the next run if that is short and soon. Each link that this saves
     # shortens its own run, which may save the link before it.
@@ -66,20 +66,20 @@ def lay_out(taps: Placed, emitters: int, ring: int, layouts: Layouts) -> Rows:
     # A wide run starts on a pair, and the run after it starts in the free half of its last pair.
     stride = np.where(dense > 0, layouts.span, 1)
     sizes = count * stride - goes_on * (stride - 1)
-    is_first = np.diff(emitter, prepend=-1) != 0
-    row_sizes = np.bincount(emitter, sizes, emitters).astype(np.int64)
-    is_wide = np.isin(np.arange(emitters), dense_emitter)
+    is_first = np.diff(source, prepend=-1) != 0
+    row_sizes = np.bincount(source, sizes, sources).astype(np.int64)
+    is_wide = np.isin(np.arange(sources), dense_source)
     row_sizes += is_wide * (-row_sizes % layouts.span)
     by_width = np.argsort(~is_wide, kind="stable")
-    table = emitters + -emitters % layouts.span
-    row_start = np.empty(emitters, np.int64)
+    table = sources + -sources % layouts.span
+    row_start = np.empty(sources, np.int64)
     row_start[by_width] = table + np.cumsum(row_sizes[by_width]) - row_sizes[by_width]
     before = np.cumsum(sizes) - sizes
-    start = row_start[emitter] + before - np.maximum.accumulate(before * is_first)
+    start = row_start[source] + before - np.maximum.accumulate(before * is_first)
 
     memory = np.zeros(table + row_sizes.sum(), np.int64)
     entries = pack(layouts.entry, address=start, count=count, wait=turn, wide=stride > 1)
-    memory[emitter[is_first]] = entries[is_first]
+    memory[source[is_first]] = entries[is_first]
     place = np.repeat(start, dense) + ranges(dense) * layouts.span
     memory[place[:, None] + np.arange(layouts.span)] = dense_words
     run = np.repeat(np.arange(len(keys)), sparse)
@@ -87,42 +87,42 @@ def lay_out(taps: Placed, emitters: int, ring: int, layouts: Layouts) -> Rows:
     link = pack(layouts.link, count=following, wait=wait) | pack(layouts.tap, wait=Special.LINK)
     onward = np.where(linked, link, pack(layouts.tap, count=following, wait=wait))
     memory[(start + (count - 1) * stride)[goes_on]] |= onward[goes_on]
-    return Rows(memory, emitter, turn, count, len(dense_words))
+    return Rows(memory, source, turn, count, len(dense_words))
 
 
 def _bridged(keys: Ints, turns: int, longest: int) -> Ints:
     """``keys`` and more, so that no run waits over ``longest`` turns. The new runs are empty."""
-    emitter, turn = np.divmod(keys, turns)
-    earlier = np.where(np.diff(emitter, prepend=-1) == 0, np.roll(turn, 1), -1)
+    source, turn = np.divmod(keys, turns)
+    earlier = np.where(np.diff(source, prepend=-1) == 0, np.roll(turn, 1), -1)
     extra = (turn - earlier - 1) // (longest + 1)
-    added = np.repeat(emitter * turns + earlier, extra) + (ranges(extra) + 1) * (longest + 1)
+    added = np.repeat(source * turns + earlier, extra) + (ranges(extra) + 1) * (longest + 1)
     return np.union1d(keys, added)
 
 
 def _dense(
-    taps: Placed, target: Ints, turn: Ints, emitters: int, layouts: Layouts
+    taps: Placed, target: Ints, turn: Ints, sources: int, layouts: Layouts
 ) -> tuple[NDArray[np.bool_], Ints, Ints]:
-    """Which taps to pack, and for each read of a packed block, its emitter and its words.
+    """Which taps to pack, and for each read of a packed block, its source and its words.
 
     A block is a header and then the weights of adjacent rows of accumulators. It is used only in
-    an emitter's first run, and only where it saves memory.
+    a source's first run, and only where it saves memory.
     """
     lanes, span = layouts.size.lanes, layouts.span
-    # A row is left free between emitters, so that no block joins two.
+    # A row is left free between sources, so that no block joins two.
     width = -(-(int(target.max(initial=0)) + 1) // lanes) + 1
-    candidates = np.flatnonzero(taps.coarse & (turn == 0))
-    cell, first = np.unique((taps.emitter * width * lanes + target)[candidates], return_index=True)
+    candidates = np.flatnonzero(taps.eight_bit & (turn == 0))
+    cell, first = np.unique((taps.source * width * lanes + target)[candidates], return_index=True)
     candidates = candidates[first]
     rows, row_of = np.unique(cell // lanes, return_inverse=True)
     opens = np.diff(rows, prepend=-2) != 1
     block_of = np.cumsum(opens) - 1
-    block_emitter, block_row = np.divmod(rows[opens], width)
+    block_source, block_row = np.divmod(rows[opens], width)
     block_rows, block_taps = np.bincount(block_of), np.bincount(block_of[row_of])
 
     used = block_taps > block_rows + 1
-    saved = np.bincount(block_emitter, used * (block_taps - block_rows - 1), emitters)
-    unpacked = np.bincount(taps.emitter[turn == 0], minlength=emitters)
-    used &= ((unpacked - saved + 1) * span < unpacked)[block_emitter]
+    saved = np.bincount(block_source, used * (block_taps - block_rows - 1), sources)
+    unpacked = np.bincount(taps.source[turn == 0], minlength=sources)
+    used &= ((unpacked - saved + 1) * span < unpacked)[block_source]
 
     weights = np.zeros((len(rows), span, WORD_LANES), np.int64)
     weights.flat[row_of * lanes + cell % lanes] = taps.value[candidates] // DENSE_UNIT
@@ -137,4 +137,4 @@ def _dense(
     packed = np.zeros(len(target), bool)
     packed[candidates] = used[block_of[row_of]]
     kept = np.repeat(used, block_rows + 1)
-    return packed, np.repeat(block_emitter, block_rows + 1)[kept], words[kept]
+    return packed, np.repeat(block_source, block_rows + 1)[kept], words[kept]

@@ -7,13 +7,14 @@ times a power of two, so weights like 1 and 0.25 are exact.
 
 import numpy as np
 
-from golden.arrays import Floats, Ints
+from golden.arrays import Bools, Floats, Ints, largest_by_group
 from golden.circuit import Circuit
 from golden.errors import InputError
 from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, SAMPLE, SHIFTS, STATE, WEIGHT
+from hdl.lowering import response_area
 
 from .gain import gain
-from .taps import DENSE_UNIT, Order, area, is_impulse, tap_sizes
+from .taps import DENSE_UNIT, Order, is_eight_bit, tap_sizes
 
 #: The least room above the threshold or the largest single response, whichever is more.
 HEADROOM = 64
@@ -26,6 +27,8 @@ GRADED_TOTAL = 8
 _POLYNOMIAL_HEADROOM = 256
 # Above this gain, truncation costs more than the rounding of weights does.
 _FORGETFUL = 32
+# A threshold this many times the most that the input can give is out of reach.
+_OUT_OF_REACH = 4
 # Rounding may add to a sum, so this much of each format is left unused.
 _FILL = 0.999
 
@@ -41,73 +44,143 @@ def bursts(circuit: Circuit) -> Ints:
     return np.where(circuit.spiking.held > 0, 1, most[circuit.spiking.source])
 
 
-def largest(target: Ints, values: Floats, size: int) -> Floats:
-    """The largest of the non-negative ``values`` for each target."""
-    result = np.zeros(size)
-    np.maximum.at(result, target, values)
-    return result
+def total_bias(circuit: Circuit) -> Floats:
+    """What each potential gains at every step. It includes the rest of any graded source."""
+    d, g = circuit.dynamics, circuit.graded
+    rest = np.concatenate([np.zeros(circuit.neurons.start), d.rest])[g.source]
+    return d.vi * (d.bias + np.bincount(g.target - circuit.neurons.start, g.weight * rest, len(d)))
 
 
-def worst_sum(target: Ints, values: Floats, size: int) -> Floats:
-    """For each target, the magnitude of its positive or of its negative values, if more."""
+def worst_sum(target: Ints, values: Floats | Ints, size: int) -> Floats:
+    """For each target, the magnitude of the sum of its positive or its negative values, if more."""
     return np.maximum(*(np.bincount(target, np.maximum(v, 0), size) for v in (values, -values)))
 
 
 class Scales:
-    """The demands that a circuit makes on each of its neurons' formats."""
+    """The demands that a circuit makes on each of its neurons' formats.
+
+    Attributes
+    ----------
+    gain:
+        The most that the dynamics amplify a steady input, over ``HORIZON`` steps.
+    graded_input:
+        The most that graded synapses add to the potential in one step.
+    out_of_reach:
+        Whether the threshold is far above anything that the input can give, as a read-out's is.
+    level:
+        What an error in the potential is measured against: the threshold or, where that is missing,
+        out of reach or not above rest, the swing that typical input gives.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         d, first = circuit.dynamics, circuit.neurons.start
-        self._size = size = len(d.vv)
+        self._size = size = len(d)
         into_neurons = circuit.spiking.target < circuit.neurons.stop
         c, burst = circuit.spiking[into_neurons], bursts(circuit)[into_neurons]
-        target = c.target - first
+        target, area = c.target - first, response_area(c)
         height = c.weight * d.vi[target]
-        self._gain = gain(d, HORIZON)
-        self._input = worst_sum(target, height * area(c) * burst, size)
-        self._response = largest(
-            target, abs(height) * np.minimum(area(c), self._gain[target]), size
-        )
+        self.gain = gain(d, HORIZON)
+        # The most input in one step, and the most that one spike moves the potential.
+        self._input = worst_sum(target, height * area * burst, size)
+        responses = abs(height) * np.minimum(area, self.gain[target])
+        self._response = largest_by_group(target, responses, size)
 
         # For each order, the smallest unit with which every tap and every sum of taps fits.
         self._tap_unit = np.zeros((len(Order), size))
-        coarse = is_impulse(c) & (c.bits == DENSE_WEIGHT.width)
-        room = np.where(coarse, DENSE_WEIGHT.max * DENSE_UNIT, WEIGHT.max * _FILL)
+        room = np.where(is_eight_bit(c), DENSE_WEIGHT.max * DENSE_UNIT, WEIGHT.max * _FILL)
         for order, peak, total in zip(Order, *tap_sizes(c), strict=True):
             signed = height if order == Order.IMPULSE else abs(height)
             self._tap_unit[order] = np.maximum(
-                largest(target, abs(height) * peak / room, size),
+                largest_by_group(target, abs(height) * peak / room, size),
                 worst_sum(target, signed * total * burst, size) / (ACCUMULATOR.max * _FILL),
             )
 
-    def choose(self) -> Floats:
-        """The value of one unit of each neuron's potential."""
-        d = self._circuit.dynamics
-        fires, polynomial = np.isfinite(d.threshold), d.square != 0
-        level = np.maximum(np.where(fires, abs(d.threshold), 0), abs(d.v_reset))
-        span = np.maximum(level, np.where(np.isfinite(d.floor), -d.floor, 1.5))
-        steady = abs(d.bias * d.vi) * self._gain + self._graded_reach()
-        spiking = np.where(
-            fires,
-            HEADROOM * np.maximum(level, self._response),
-            np.minimum(self._input * self._gain, HORIZON * HEADROOM * self._response / 16),
+        graded_reach = self._graded_reach()
+        self.graded_input = graded_reach / self.gain
+        self._steady = abs(d.bias * d.vi) * self.gain + graded_reach
+        # Inhibition cannot take a neuron up to its threshold, unless the neuron rings.
+        upward = np.where(d.yv[target] != 0, abs(height), np.maximum(height, 0))
+        reach = self._reach_without_firing(
+            np.bincount(target, upward * area * burst, size),
+            largest_by_group(target, responses * (upward > 0), size),
         )
-        reach = np.where(polynomial, _POLYNOMIAL_HEADROOM * span / 2, spiking + steady)
+        self.out_of_reach = np.isfinite(d.threshold) & (d.square == 0)
+        self.out_of_reach &= d.threshold > _OUT_OF_REACH * reach
+        self.level = self._level(target, abs(height) * area)
+
+    def choose(self, refined: Bools) -> Floats:
+        """The value of one unit of each neuron's potential, with generous room.
+
+        The ``refined`` neurons make no room for a threshold that is out of reach, and keep every
+        bit of their state.
+        """
+        d = self._circuit.dynamics
+        fires, level = self._firing(refined)
+        reach = np.where(
+            fires,
+            HEADROOM * np.maximum(level, self._response) + self._steady,
+            self._reach_without_firing(self._input, self._response),
+        )
+        scale = self._scale_for(reach, level)
+
+        # Accumulators shift in steps of four bits. Giving up to three bits of the state makes the
+        # main kind of tap fill its own format, which is the better trade if the neuron soon forgets
+        # its truncations.
+        slopes = self._tap_unit[Order.SLOPE]
+        main = np.where(slopes > 0, slopes, self._tap_unit.max(axis=0))
+        spare = _bits(main / scale) % (SHIFTS[1] - SHIFTS[0])
+        needs_all = refined | (d.square != 0) | (self.gain > _FORGETFUL)
+        return self.fit_graded(scale * 2.0 ** np.where(needs_all, 0, spare))
+
+    def finest(self) -> Floats:
+        """The least scale that a refined neuron may have: room for two steps of its most input."""
+        _, level = self._firing(np.ones(self._size, bool))
+        each_step = self._input + self._steady / self.gain
+        return self._scale_for(np.maximum(HEADROOM * level, 2 * each_step), level)
+
+    def _firing(self, refined: Bools) -> tuple[Bools, Floats]:
+        """Which neurons need room to fire, and the larger of their threshold and their reset."""
+        d = self._circuit.dynamics
+        fires = np.isfinite(d.threshold) & ~(refined & self.out_of_reach)
+        return fires, np.maximum(np.where(fires, abs(d.threshold), 0), abs(d.v_reset))
+
+    def _reach_without_firing(self, most_input: Floats, response: Floats) -> Floats:
+        """The room for a potential that no reset brings back.
+
+        Sources seldom all fire together for long, so a large fan-in is not given all that it could
+        use.
+        """
+        spiking = np.minimum(most_input * self.gain, HORIZON * HEADROOM * response / 16)
+        return spiking + self._steady
+
+    def _scale_for(self, reach: Floats, level: Floats) -> Floats:
+        """The scale that holds ±``reach``, unless the model, the user or the taps need another."""
+        d = self._circuit.dynamics
+        span = np.maximum(level, np.where(np.isfinite(d.floor), -d.floor, 1.5))
+        reach = np.where(d.square != 0, _POLYNOMIAL_HEADROOM * span / 2, reach)
         reach = np.where(d.v_range > 0, d.v_range, reach)
         # A slope can be twice the current that it changes, and a doubled threshold must fit too.
         least = np.maximum(self._input * np.where(self._tap_unit[Order.SLOPE] > 0, 2, 1), 2 * level)
         reach = np.maximum(reach, least + abs(d.bias * d.vi))
         scale = np.where(reach > 0, reach, 1) / (STATE.max * _FILL)
-        scale = self._tidy(np.maximum(scale, self._tap_unit.max(axis=0) / 2 ** SHIFTS[-1]))
+        return self._tidy(np.maximum(scale, self._tap_unit.max(axis=0) / 2 ** SHIFTS[-1]))
 
-        # Giving up to three bits of the state makes the main kind of tap fill its own format.
-        main = np.where(
-            self._tap_unit[Order.SLOPE] > 0, self._tap_unit[Order.SLOPE], self._tap_unit.max(axis=0)
-        )
-        spare = _bits(main / scale) % (SHIFTS[1] - SHIFTS[0])
-        needs_all = polynomial | (self._gain > _FORGETFUL)
-        return self._fit_graded(scale * 2.0 ** np.where(needs_all, 0, spare))
+    def _level(self, target: Ints, sizes: Floats) -> Floats:
+        d = self._circuit.dynamics
+        usable = np.isfinite(d.threshold) & (d.threshold > 0) & ~self.out_of_reach
+        # The median, so that one huge synapse does not excuse losing all the others.
+        some = np.flatnonzero(~usable[target])
+        order = some[np.lexsort((sizes[some], target[some]))]
+        count = np.bincount(target[order], minlength=self._size)
+        middle = np.append(sizes[order], 0)[
+            np.cumsum(count) - count + np.maximum(count - 1, 0) // 2
+        ]
+        swing = middle * np.sqrt(count) * self.gain + self._steady
+        swing = np.where(swing > 0, swing, np.inf)
+        below_rest = np.maximum(swing, np.maximum(-d.threshold, abs(d.v_reset)))
+        level = np.where(d.threshold > 0, np.minimum(d.threshold, swing), below_rest)
+        return np.where(usable, d.threshold, level)
 
     def shifts(self, scale: Floats) -> Ints:
         """(orders, neurons): the least shifts with which the taps fit, or the largest there is."""
@@ -115,6 +188,7 @@ class Scales:
         return np.array(SHIFTS)[np.minimum(choice, len(SHIFTS) - 1)]
 
     def _tidy(self, scale: Floats) -> Floats:
+        """The least scale from ``scale`` up that is the input's gain times a power of two."""
         vi = abs(self._circuit.dynamics.vi)
         unit = np.where(vi > 0, vi, 1)
         tidy: Floats = unit * 2.0 ** np.ceil(np.log2(scale / unit) - 1e-9)
@@ -139,7 +213,7 @@ class Scales:
             graph = csr_array((np.ones(len(source)), (source, target + analogs)), shape=shape)
             loop = connected_components(graph, connection="strong")[1]
             weight = np.where(loop[source] == loop[target + analogs], 0, weight)
-        own = (self._input + abs(d.bias * d.vi)) * self._gain + abs(d.rest)
+        own = (self._input + abs(d.bias * d.vi)) * self.gain + abs(d.rest)
         reach = np.zeros(self._size)
         for _ in range(self._size):
             values = np.concatenate(
@@ -147,19 +221,19 @@ class Scales:
             )
             before, reach = (
                 reach,
-                np.bincount(target, weight * values[source], self._size) * self._gain,
+                np.bincount(target, weight * values[source], self._size) * self.gain,
             )
             if np.array_equal(before, reach):
                 break
         return reach
 
-    def _fit_graded(self, scale: Floats) -> Floats:
+    def fit_graded(self, scale: Floats) -> Floats:
         """Coarsen scales until each graded weight, from one scale to another, is a coefficient."""
         source, target, weight = self._graded()
         for _ in range(64):
             unit = weight * np.concatenate([analog_scale(self._circuit), scale])[source]
             needed = np.maximum(
-                largest(target, unit, self._size) / (2 * _FILL),
+                largest_by_group(target, unit, self._size) / (2 * _FILL),
                 np.bincount(target, unit, self._size) / GRADED_TOTAL,
             )
             if (needed <= scale).all():

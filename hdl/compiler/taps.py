@@ -1,19 +1,28 @@
-"""Lowers responses to taps: impulses, steps and slopes whose running sums are the responses."""
+"""Turns responses into taps, so that a long response costs no more than a short one.
 
-from dataclasses import dataclass
+A *tap* adds one integer to one of its target's accumulators, a fixed number of steps after a spike.
+The neuron takes an impulse tap as input at once. It sums step taps over time, and sums slope taps
+twice. So a rectangle of height 6 and 3 steps is the step taps +6 at age 0 and -6 at age 3, and a
+ramp is a slope tap where it starts and the opposite one where it ends.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from golden.arrays import Floats, Ints
+from golden.arrays import Bools, Floats, Ints
 from golden.circuit import Connections
-from hdl.formats import DENSE_WEIGHT, WEIGHT
+from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, WEIGHT
+from hdl.lowering import bend_error, ramp_changes, response_area
 
-#: Values that are multiples of this fit a dense row.
+#: An 8-bit weight is the top byte of a tap, so its value is a multiple of this.
 DENSE_UNIT = 1 << (WEIGHT.width - DENSE_WEIGHT.width)
 
-# A ramp gets a second slope if one would miss its height by over this share, and two do better.
+# Straight ramps are good enough if they miss the response's height by no more than this share.
 _RAMP_TOLERANCE = 2.0**-13
 
 
@@ -25,90 +34,178 @@ class Order(IntEnum):
     SLOPE = 2
 
 
+#: A node has up to this many accumulators: a main one and a fine one for each order.
+KINDS = 2 * len(Order)
+
+
 @dataclass(frozen=True)
 class Taps:
-    """One element a tap: ``age`` steps after its emitter's event, ``target`` gets ``value``.
+    """One element a tap: ``age`` steps after an event of ``source``, ``target`` gets ``value``.
 
-    An emitter is a node, or the start or the end of a held response.
+    A source is a node, or the start or the end of a held response.
     """
 
-    emitter: Ints
+    source: Ints
     age: Ints
     target: Ints
     order: Ints
     value: Ints
+    #: How far left the value is shifted to be in units of the target's state.
+    shift: Ints
     #: 1 if it is an impulse of 8 bits, which a dense row can hold.
-    coarse: Ints
+    eight_bit: Ints
+    #: 1 if it goes to the target's fine accumulator, which is never shifted.
+    fine: Ints
 
     def __len__(self) -> int:
-        return len(self.emitter)
+        return len(self.source)
 
-    def __getitem__(self, key: NDArray[np.bool_] | Ints) -> "Taps":
+    def __getitem__(self, key: Bools | Ints) -> Taps:
         return Taps(**{name: column[key] for name, column in vars(self).items()})
 
+    @property
+    def kind(self) -> Ints:
+        """Which of its target's ``KINDS`` accumulators each tap is added to."""
+        return self.order + len(Order) * self.fine
 
-def is_impulse(c: Connections) -> NDArray[np.bool_]:
+
+class Lowered(NamedTuple):
+    """The taps of some connections, and for each connection, in units of its target's state:"""
+
+    taps: Taps
+    #: The height that it really has.
+    heights: Ints
+    #: The most that it differs from the response that was asked for, summed over its steps.
+    error: Floats
+
+
+class Limits(NamedTuple):
+    """The most error in each connection's response: at any one step, and summed over its steps."""
+
+    each_step: Floats
+    summed: Floats
+
+
+def is_impulse(c: Connections) -> Bools:
     """Which responses are one step long, with nothing to integrate."""
-    impulse: NDArray[np.bool_] = (c.length == 1) & (c.hold == 1) & (c.held == 0)
+    impulse: Bools = (c.length == 1) & (c.hold == 1) & (c.held == 0)
     return impulse
 
 
-def area(c: Connections) -> Floats:
-    """The most that the overlapping responses of one connection add to, at unit height."""
-    return c.hold + np.maximum(c.rise - 1, 0) / 2 + np.where(c.fall > 0, (c.fall + 1) / 2, 0)
+def is_eight_bit(c: Connections) -> Bools:
+    """Which connections asked for 8-bit weights and can have them."""
+    return is_impulse(c) & (c.bits == DENSE_WEIGHT.width)
 
 
 def tap_sizes(c: Connections) -> tuple[Floats, Floats]:
-    """(orders, connections): each response's largest tap, and the sum of its taps of one sign."""
+    """(orders, connections), at a height of 1: the largest tap, and the sum of taps of one sign."""
     impulse = is_impulse(c)
     ramps = [np.where(length > 0, 1 / np.maximum(length, 1), 0) for length in (c.rise, c.fall)]
     edge = ~impulse & ((c.rise == 0) | (c.fall == 0))
     return np.stack([impulse, edge, np.maximum(*ramps)]), np.stack([impulse, edge, sum(ramps)])
 
 
-def lower(
-    c: Connections, emitter: Ints, holds: int, height: Floats, shifts: Ints
-) -> tuple[Taps, Ints, Floats]:
-    """The taps of each connection, its rounded height, and its error summed over the response.
+def _units(c: Connections, shifts: Ints) -> tuple[Ints, Ints, Ints]:
+    """The unit of each connection's impulse, sharp edge and slope, or 1 where it has none."""
+    rising, falling = c.rise > 0, c.fall > 0
+    return (
+        np.where(is_eight_bit(c), DENSE_UNIT, 1) << shifts[Order.IMPULSE],
+        np.where(rising & falling, 1, 1 << shifts[Order.STEP]),
+        np.where(rising | falling, 1 << shifts[Order.SLOPE], 1),
+    )
+
+
+def as_rounded(c: Connections, shifts: Ints, refined: Bools) -> tuple[Connections, Ints]:
+    """The connections and shifts to round with, given which have a ``refined`` target.
+
+    Those are rounded to single units, whatever bits they asked for. ``split`` then fits their taps.
+    """
+    if not refined.any():
+        return c, shifts
+    return replace(c, bits=np.where(refined, WEIGHT.width, c.bits)), shifts * ~refined
+
+
+def error_limits(c: Connections, shifts: Ints, height: Floats) -> Limits:
+    """What ``lower`` promises of each response's error, from the formats alone.
+
+    The arguments are those of ``lower``, but nothing that it computed is used, so a test can hold
+    it to this.
+    """
+    impulse_unit, edge_unit, slope_unit = _units(c, shifts)
+    area, longest = response_area(c), np.maximum(c.rise, c.fall)
+    half = np.where(is_impulse(c), impulse_unit, np.maximum(edge_unit, slope_unit)) / 2
+    # The height is off by half a unit if the ramps bend. If they stay straight, it is off by the
+    # tolerance at most, or by no more than bending would have cost.
+    bow = slope_unit * bend_error(c) * (longest > 1)
+    off = np.maximum(
+        half + bow / np.maximum(area, 0.5), _RAMP_TOLERANCE * abs(height) * (longest > 1)
+    )
+    at_the_bend = half + slope_unit * longest / 4 * (longest > 1)
+    return Limits(each_step=np.maximum(off, at_the_bend), summed=off * area)
+
+
+def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int) -> Lowered:
+    """Round each connection, and write its taps. They cancel exactly, and leave no current behind.
 
     ``height`` is in units of the target's state, and ``shifts`` is (orders, connections). A held
-    response starts on its ``emitter`` and ends on the one ``holds`` further on.
-
-    The taps of a response cancel exactly, so it leaves no current behind.
+    response starts on its ``source``, and ends on the one that is ``holds`` further on.
     """
-    impulse, held = is_impulse(c), c.held > 0
-    rising, falling = c.rise > 0, c.fall > 0
-    coarse = impulse & (c.bits == DENSE_WEIGHT.width)
-    impulse_unit = np.where(coarse, DENSE_UNIT, 1) << shifts[Order.IMPULSE]
-    edge_unit = np.where(rising & falling, 1, 1 << shifts[Order.STEP])
-    slope_unit = np.where(rising | falling, 1 << shifts[Order.SLOPE], 1)
+    impulse, held, area = is_impulse(c), c.held > 0, response_area(c)
+    impulse_unit, edge_unit, slope_unit = _units(c, shifts)
+    # Straight ramps have whole slopes only if the height is a multiple of both their lengths.
     both_ramps = np.lcm(np.maximum(c.rise, 1), np.maximum(c.fall, 1))
-    unit = np.where(impulse, impulse_unit, np.lcm(edge_unit, slope_unit * both_ramps))
-    missed = np.abs(np.rint(height / unit) * unit - height)
+    straight_unit = np.where(impulse, impulse_unit, np.lcm(edge_unit, slope_unit * both_ramps))
+    missed = np.abs(np.rint(height / straight_unit) * straight_unit - height)
+    # A ramp with a bend reaches any height, but costs a tap and bows away from the straight line.
+    # So it bends only where straight ramps are not good enough, and the bow is the smaller error.
+    bent_unit, bow = np.maximum(edge_unit, slope_unit), slope_unit * bend_error(c)
     bent = (missed > _RAMP_TOLERANCE * np.abs(height)) & (both_ramps > 1)
-    bowed = slope_unit * (c.rise**2 + c.fall**2) / 8
-    bent &= (missed - np.maximum(edge_unit, slope_unit) / 2) * area(c) > bowed
-    unit = np.where(bent, np.maximum(edge_unit, slope_unit), unit)
+    bent &= (missed - bent_unit / 2) * area > bow
+    unit = np.where(bent, bent_unit, straight_unit)
     rounded = np.rint(height / unit).astype(np.int64) * unit
-    error = np.abs(rounded - height) * area(c) + bent * bowed
 
     parts: list[Ints] = []
+    eight_bit, never = is_eight_bit(c), np.zeros(len(c), np.int64)
 
-    def add(
-        which: NDArray[np.bool_], order: Order, age: Ints, value: Ints, by: Ints = emitter
-    ) -> None:
-        columns = (by, age, c.target, np.full(len(c), order), value >> shifts[order], coarse)
+    def add(which: Bools, order: Order, age: Ints, value: Ints, by: Ints = source) -> None:
+        shift = shifts[order]
+        columns = (by, age, c.target, never + order, value >> shift, shift, eight_bit, never)
         parts.append(np.stack([column[which] for column in columns]))
 
     top = c.delay + c.rise + c.hold
     add(impulse, Order.IMPULSE, c.delay, rounded)
-    add(~impulse & ~rising, Order.STEP, c.delay, rounded)
-    add(~impulse & ~falling & ~held, Order.STEP, top, -rounded)
-    add(held, Order.STEP, c.delay, -rounded, emitter + holds)
-    for start, length, change in ((c.delay + 1, c.rise, rounded), (top + 1, c.fall, -rounded)):
-        # The first `steep` steps of a ramp are one unit steeper than the rest.
-        slope, steep = np.divmod(change // slope_unit, np.maximum(length, 1))
-        add(length > 0, Order.SLOPE, start, (slope + (steep > 0)) * slope_unit)
-        add(steep > 0, Order.SLOPE, start + steep, -slope_unit)
-        add(length > 0, Order.SLOPE, start + length, -slope * slope_unit)
-    return Taps(*np.concatenate(parts, axis=1)), rounded, error
+    add(~impulse & (c.rise == 0), Order.STEP, c.delay, rounded)
+    add(~impulse & (c.fall == 0) & ~held, Order.STEP, top, -rounded)
+    add(held, Order.STEP, c.delay, -rounded, source + holds)
+    # A ramp's first sample is its starting value, so its slope first acts a step later.
+    for first, length, change in ((c.delay + 1, c.rise, rounded), (top + 1, c.fall, -rounded)):
+        if length.any():
+            start, bend, end = ramp_changes(change // slope_unit, length)
+            for (offset, value), needed in ((start, True), (bend, bend.value != 0), (end, True)):
+                add((length > 0) & needed, Order.SLOPE, first + offset, value * slope_unit)
+    error = np.abs(rounded - height) * area + bent * bow
+    return Lowered(Taps(*np.concatenate(parts, axis=1)), rounded, error)
+
+
+def split(taps: Taps, shift: Ints, burst: Ints) -> Taps:
+    """Make taps that are too wide for their format fit it, without rounding them again.
+
+    Each tap with a positive ``shift`` is an unshifted one whose target's main accumulator has that
+    shift. It becomes a multiple of 2^shift for the main accumulator and a remainder for the fine
+    one, or goes to the fine one whole if it is small. ``burst`` is its most events in a step.
+    """
+    if not shift.any():
+        return taps
+    wide = taps[shift > 0]
+    by, most = shift[shift > 0], burst[shift > 0]
+    # Each tap has an equal share of the fine accumulator, so that their sum cannot pass it.
+    accumulator = wide.target * len(Order) + wide.order
+    room = np.minimum(WEIGHT.max, ACCUMULATOR.max // np.bincount(accumulator, most)[accumulator])
+    high = np.where(abs(wide.value) <= room, 0, (wide.value + (1 << by >> 1)) >> by)
+    low = wide.value - (high << by)
+    parts = (
+        taps[shift == 0],
+        replace(wide, value=high, shift=by)[high != 0],
+        replace(wide, value=low, fine=np.ones_like(low))[low != 0],
+    )
+    return Taps(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Taps)))

@@ -36,7 +36,7 @@ class Layouts:
     ----------
     entry:
         A *run* of ``count`` words to read at ``address``, after ``wait`` turns of the ring. Word e
-        of the memory is emitter e's first. A count of zero is no run, and in the delay line marks
+        of the memory is source e's first. A count of zero is no run, and in the delay line marks
         the end of a step. A ``wide`` run reads two words at a time.
     tap:
         A word of a run. ``count`` and ``wait`` are those of the run that follows it in memory,

@@ -20,7 +20,7 @@ from .walker import run_layout
 def request_layout(layouts: Layouts) -> data.StructLayout:
     """What the controller wants. At most one flag is set.
 
-    ``spike`` walks the row of emitter ``address``, and ``program`` runs the program once all else
+    ``spike`` walks the row of source ``address``, and ``program`` runs the program once all else
     is done. These and ``read`` stay until ``taken``. ``write`` and ``mark`` last one clock.
     """
     flags = dict.fromkeys(("spike", "write", "read", "mark", "program"), 1)

@@ -1,7 +1,8 @@
 """Reports each population's activity ``latency`` earlier than the engine computes it.
 
 Every layer of neurons takes a step here. A framework that runs all its layers within one step gives
-the same activity sooner, and this shift puts the two on one time axis.
+the same activity sooner, and this shift puts the two on one time axis. ``ringfire.nir`` sets the
+latencies, and the session passes every block through an ``Aligner``. No dynamics change.
 """
 
 from dataclasses import replace
@@ -48,12 +49,14 @@ class Aligner:
         self._traces = np.empty((setup.trials, 0, len(setup.traced)))
 
     def push(self, block: Block) -> Block:
+        """Take the next block, and return the steps that every population has now finished."""
         if not self.lag:
             return block
         trial, step, node = block.spikes
         step = step + self._traces.shape[1] - self._shift[node]
         spikes = np.concatenate([self._spikes, np.stack([trial, step, node])[:, step >= 0]], axis=1)
         traces = np.concatenate([self._traces, block.traces], axis=1)
+        # The last `lag` steps still lack the activity of the population with the longest latency.
         whole = max(0, traces.shape[1] - self.lag)
         ready = spikes[1] < whole
         self._spikes = spikes[:, ~ready] - np.array([[0], [whole], [0]])

@@ -1,29 +1,44 @@
-"""Runs a network on any back end, at one go or step by step."""
+"""Runs a network on any back end, at one go (``run``) or part by part (``Session``).
+
+A session flattens the network, loads it on a back end, and feeds it the ``Stimulus`` a block of
+steps at a time. It gathers the blocks that come back into a ``Result``.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
-from golden.arrays import Ints
+from golden import advice
+from golden.arrays import Counts, Floats, Ints
 from golden.circuit import Circuit, flatten, nearest_step
-from golden.errors import InputError, RunError
-from golden.network import Network, Selection, valid_seed
+from golden.errors import InputError, RunError, checked_keywords
+from golden.network import Network, Quantity, Selection, valid_seed
 from ringfire.units import to_si
 
-from .backend import Backend, Block, Golden, Setup, Twin
+from .backend import Backend, Block, Setup
 from .latency import Aligner, lag
 from .result import Result
-from .stimulus import Stimulus, snapshot
+from .software import Golden, Twin
+from .stimulus import Given, Stimulus, snapshot
+from .updates import check_update
+
+if TYPE_CHECKING:
+    from boards import Board
+
+    from .device.driver import Device
 
 #: The most trace samples that one call may return (4 GB). Run in parts for more.
 MAX_TRACE_SAMPLES = 500_000_000
 #: The most trials times nodes that run at once.
 MAX_BATCH = 50_000_000
 
+#: Called with the steps that are done, and the steps in all.
 Progress = Callable[[int, int], None]
 Selections = Selection | Iterable[Selection]
 
@@ -36,7 +51,8 @@ class Session:
     on:
         "golden", "twin", "rtl" (the virtual board), "board" (the one attached) or a serial port.
     board:
-        The preset of the virtual board, or the kind of board to look for.
+        The preset of the virtual board, or the kind of board to look for: a name, or the path of a
+        board file. Golden and the twin give the same results for every board.
     seed:
         In place of the network's.
     trials:
@@ -47,26 +63,40 @@ class Session:
         The populations whose spikes are returned. By default, all but the inputs.
     paced:
         Make the engine start one step each dt, and count the deadlines that it misses.
+    baud:
+        The rate of a board's serial port. By default, the highest that the system and board allow.
+
+    Attributes
+    ----------
+    step:
+        The steps that have been run since the session began, or was reset.
+    where:
+        The back end, in words.
     """
 
     _setup: Setup
+    _network: Network
+    _notes: list[str]
 
+    @checked_keywords(advice.RUN_KEYWORDS)
     def __init__(
         self,
         network: Network,
         *,
-        on: str | PathLike[str] | Backend = "twin",
-        board: str | None = None,
+        on: str | PathLike[str] | Device = "twin",
+        board: str | Board | None = None,
         seed: int | None = None,
         trials: int = 1,
         trace: Selections = (),
         record: Selections | None = None,
         paced: bool = False,
+        baud: int | None = None,
     ) -> None:
         self._trace, self._record = _listed(trace), None if record is None else _listed(record)
         self._seed, self._trials = seed, _count(trials, "trials", 1)
-        setup = self._prepare(network)
-        self._backend: Backend | None = _open(on, board, paced)
+        setup = self._prepare(network, seed)
+        self._backend: Backend | None
+        self._backend, self._device = _open(on, board, paced, baud)
         self.where = self._backend.where
         try:
             if trials > 1 and not self._backend.batched:
@@ -76,18 +106,20 @@ class Session:
             self.close()
             raise
 
+    @checked_keywords(advice.RUN_KEYWORDS)
     def run(
         self,
-        duration: Any = None,
+        duration: Quantity | None = None,
         *,
         steps: int | None = None,
-        inputs: Mapping[str, Any] | None = None,
+        inputs: Mapping[str, Given] | None = None,
         progress: Progress | None = None,
     ) -> Result:
         """Run for ``duration``, or for ``steps``. Input times count from the start of this call.
 
-        If it fails or is interrupted, the exception's ``partial`` holds what had arrived.
-        With a ``latency`` in the network, results trail the input by the longest one.
+        The arguments are those of ``ringfire.run``. If it fails or is interrupted, the
+        exception's ``partial`` holds what had arrived, and the session needs a ``reset``. With a
+        ``latency`` in the network, results trail the input by the longest one.
         """
         notes = self._notes
         steps = _steps(duration, steps, self._network.dt, notes)
@@ -96,25 +128,37 @@ class Session:
     def update(self, network: Network) -> None:
         """Go on with the parameters, probabilities and weights of ``network``.
 
-        Its populations, connections, delays and shapes must be those that are loaded. A weight may
-        change only on an impulse synapse without delay, since others may have a response under way.
-        Use ``reset`` for any other change.
+        Its populations, connections, delays, shapes and latencies must be those that are loaded. A
+        weight may change only on an impulse synapse without delay, since others may have a response
+        under way. Use ``reset`` for any other change. An update that is refused changes nothing.
         """
         circuit = flatten(network)
-        _check_update(self._setup.circuit, circuit)
+        notes = check_update(self._setup.circuit, circuit)
+        if self._seed is None and network.seed != self._network.seed:
+            notes.append("update: the pRAMs go on from the old seed; the new one needs a reset")
         self._live().update(circuit)
         self._network, self._setup = snapshot(network), replace(self._setup, circuit=circuit)
+        self._notes += [note for note in notes if note not in self._notes]
 
+    @checked_keywords()
     def reset(self, network: Network | None = None, *, seed: int | None = None) -> None:
-        """Go back to step 0 and to rest, with another network or seed if given."""
-        self._seed = self._seed if seed is None else valid_seed(seed)
-        network = network or self._network
-        self._load(network, self._prepare(network))
+        """Go back to step 0 and to rest, with another network or seed if given.
+
+        If the network is refused, the session goes on as it was.
+        """
+        seed = self._seed if seed is None else valid_seed(seed)
+        network = self._network if network is None else network
+        self._load(network, self._prepare(network, seed))
+        self._seed = seed
+
+    def begin_trial(self, trial: int) -> None:
+        """Go back to rest, with the noise that trial number ``trial`` of a batch would have."""
+        self._load(self._network, replace(self._setup, trial=trial))
 
     @property
     def link_bytes(self) -> tuple[int, int]:
         """The bytes sent to the engine and received from it, loading included."""
-        return getattr(self._backend, "link_bytes", (0, 0))
+        return (0, 0) if self._device is None or self._backend is None else self._device.link_bytes
 
     def close(self) -> None:
         """Let go of the device."""
@@ -128,19 +172,22 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _live(self) -> Backend:
+    def _live(self, *, loading: bool = False) -> Backend:
+        """The back end, if it is open and, unless it is about to be loaded, in a known state."""
         if self._backend is None:
             raise RunError("this session is closed; open another")
-        if self._broken:
+        if not loading and self._broken:
             raise RunError("the last run did not finish, so the state is unknown; call reset()")
         return self._backend
 
-    def _prepare(self, network: Network) -> Setup:
+    def _prepare(self, network: Network, seed: int | None) -> Setup:
+        """Flatten ``network``, and find the nodes to record and to trace in it."""
         circuit = flatten(network)
         if self._trials * circuit.size > MAX_BATCH:
             raise InputError(
                 f"trials: at most {MAX_BATCH // circuit.size:,} of this network at once"
             )
+        # The pRAMs of stochastic synapses belong to no population, and are never recorded.
         recorded = np.arange(circuit.neurons.start, sum(map(len, network.populations.values())))
         if self._record is not None:
             whole = [network.select(each).population for each in self._record]
@@ -149,22 +196,22 @@ class Session:
         for node in traced:
             if not circuit.neurons.start <= node < circuit.neurons.stop:
                 raise InputError(f"trace: {circuit.name(node)} has no potential; trace a neuron")
-        seed = network.seed if self._seed is None else valid_seed(self._seed)
+        seed = network.seed if seed is None else valid_seed(seed)
         return Setup(circuit, seed, recorded, traced, self._trials)
 
     def _load(self, network: Network, setup: Setup) -> None:
+        # All that can refuse the network comes before anything here changes.
+        aligner = Aligner(setup)
+        self._live(loading=True).load(setup)
+        self._network, self._setup, self._aligner = snapshot(network), setup, aligner
         self._broken = False
-        backend = self._live()
-        self._broken = True
-        backend.load(setup)
-        self._network, self._setup, self._broken = snapshot(network), setup, False
-        self._notes = [*setup.circuit.notes, *getattr(backend, "notes", ())]
-        self._aligner = Aligner(setup)
+        self._notes = [*setup.circuit.notes, *(self._device.notes if self._device else ())]
         self.step = 0
 
     def _run(
         self, stimulus: Stimulus, steps: int, progress: Progress | None, repeats: int = 1
     ) -> Result:
+        """Run ``steps`` steps, ``repeats`` times from rest if the trials cannot run at once."""
         stimulus.check(self._network)
         if self._trials * repeats * steps * len(self._setup.traced) > MAX_TRACE_SAMPLES:
             raise InputError(
@@ -175,15 +222,17 @@ class Session:
         trials: list[list[Block]] = []
 
         def result(kept: list[list[Block]], partial: bool) -> Result:
-            facts: dict[str, Any] = {"where": self.where, "notes": notes}
-            facts["start"] = max(0, start - self._aligner.lag)
-            return Result(self._network, self._setup, kept, partial=partial, **facts)
+            first = max(0, start - self._aligner.lag)
+            network, setup, where = self._network, self._setup, self.where
+            return Result(
+                network, setup, kept, where=where, start=first, notes=notes, partial=partial
+            )
 
         try:
             for trial in range(repeats):
                 trials.append([])
                 if trial:
-                    self._load(self._network, replace(self._setup, trial=trial))
+                    self.begin_trial(trial)
                 self._broken = True
                 for first in range(0, steps, backend.block_steps):
                     stop = min(steps, first + backend.block_steps)
@@ -202,9 +251,11 @@ class Session:
     def _advance(
         self, backend: Backend, stimulus: Stimulus, steps: range, trial: int | None, to: list[Block]
     ) -> None:
-        spikes = stimulus.block("input", steps.start, steps.stop, trial)
-        analog = stimulus.block("analog", steps.start, steps.stop, trial)
+        """Run ``steps`` of the stimulus, and append the blocks that they give ``to`` a list."""
+        spikes = cast(Counts | None, stimulus.block("input", steps.start, steps.stop, trial))
+        analog = cast(Floats | None, stimulus.block("analog", steps.start, steps.stop, trial))
         recorded = self._setup.recorded
+        # No back end reports the inputs' spikes, so those that are recorded are copied here.
         echoed = recorded[recorded < self._setup.circuit.inputs.stop]
         done = 0
 
@@ -221,32 +272,39 @@ class Session:
         backend.advance(len(steps), spikes, analog, emit)
 
 
+@checked_keywords(advice.RUN_KEYWORDS)
 def run(
     network: Network,
-    duration: Any = None,
+    duration: Quantity | None = None,
     *,
     steps: int | None = None,
-    inputs: Mapping[str, Any] | None = None,
-    on: str | PathLike[str] | Backend = "twin",
-    board: str | None = None,
+    inputs: Mapping[str, Given] | None = None,
+    on: str | PathLike[str] | Device = "twin",
+    board: str | Board | None = None,
     seed: int | None = None,
-    trials: int = 1,
+    trials: int | None = None,
     trace: Selections = (),
     record: Selections | None = None,
     paced: bool = False,
     progress: Progress | None = None,
+    baud: int | None = None,
 ) -> Result:
     """Run ``network`` from rest for ``duration``, or for ``steps``.
 
+    ``duration`` is in seconds, or is text with a unit, and rounds to whole steps.
+
     ``inputs`` maps each input population's name to an array of (steps, size) or (trials, steps,
     size), which holds spike counts or analog values; to a list of spike trains, one a member; or to
-    ``Spikes``. ``progress`` is called with the steps done and the steps in all. The engine runs
-    ``trials`` one after another. The other arguments are those of ``Session``.
+    ``Spikes``. ``progress`` is called with the steps done and the steps in all. There are as
+    many ``trials`` as the inputs hold, unless it is given. The engine runs them one after another.
+    The other arguments are those of ``Session``.
     """
     notes: list[str] = []
     steps = _steps(duration, steps, network.dt, notes)
-    stimulus = Stimulus(network, inputs, steps, _count(trials, "trials", 1))
+    asked = None if trials is None else _count(trials, "trials", 1)
+    stimulus = Stimulus(network, inputs, steps, asked)
     stimulus.notes += notes
+    trials = stimulus.trials
     at_once = trials if str(on).lower() in _SOFTWARE else 1
     network = stimulus.accommodated(network)
     stimulus.check(network)
@@ -259,24 +317,38 @@ def run(
         trace=trace,
         record=record,
         paced=paced,
+        baud=baud,
     ) as session:
         return session._run(stimulus, steps + lag(network), progress, trials // at_once)
 
 
-_SOFTWARE = {"golden": Golden, "twin": Twin}
+_SOFTWARE: dict[str, type[Golden] | type[Twin]] = {"golden": Golden, "twin": Twin}
 
 
-def _open(on: str | PathLike[str] | Backend, board: str | None, paced: bool) -> Backend:
-    if isinstance(on, Backend):  # a device on some other link, from this package's own tools
-        return on
-    on = str(on)
-    if on.lower() not in _SOFTWARE:
-        from .device.driver import open_device
+def _open(
+    on: str | PathLike[str] | Device, board: str | Board | None, paced: bool, baud: int | None
+) -> tuple[Backend, Device | None]:
+    """The back end that ``on`` names, and its engine if it has one."""
+    software = _SOFTWARE.get(str(on).lower())
+    if software is None:
+        # The driver needs Amaranth, which a run in software should not wait for.
+        from .device.driver import Device, open_device
+        from .replay import Replayed
 
-        return open_device(on, board, paced=paced)
+        # This package's own tools pass a device that is on some other link.
+        given = isinstance(on, Device)
+        device = on if given else open_device(str(on), board, paced=paced, baud=baud)
+        assert isinstance(device, Device)
+        return Replayed(device, paced=paced), device
+    if board is not None:
+        import boards
+
+        boards.get(board)  # which refuses a name that is no board's
     if paced:
         raise InputError(f"only the engine can be paced, not {on}; run on rtl or a board")
-    return _SOFTWARE[on.lower()]()
+    if baud is not None:
+        raise InputError(f"baud: {on} has no serial port; leave it out, or run on a board")
+    return software(), None
 
 
 def _listed(selections: Selections) -> list[Selection]:
@@ -290,7 +362,7 @@ def _nodes(network: Network, circuit: Circuit, selections: Iterable[Selection]) 
     return np.concatenate([np.empty(0, np.int64), *parts])
 
 
-def _count(value: Any, name: str, least: int) -> int:
+def _count(value: object, name: str, least: int) -> int:
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -300,7 +372,8 @@ def _count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def _steps(duration: Any, steps: int | None, dt: float, notes: list[str]) -> int:
+def _steps(duration: Quantity | None, steps: int | None, dt: float, notes: list[str]) -> int:
+    """The length of a run in steps. If ``duration`` is rounded, that is added to ``notes``."""
     if (duration is None) == (steps is None):
         raise InputError("give either a duration, such as '1 s', or steps")
     if steps is not None:
@@ -312,30 +385,3 @@ def _steps(duration: Any, steps: int | None, dt: float, notes: list[str]) -> int
     if abs(steps - seconds / dt) > 1e-6:
         notes.append(f"duration: rounded to {steps:,} steps, {steps * dt:g} s")
     return steps
-
-
-def _check_update(old: Circuit, new: Circuit) -> None:
-    def outline(circuit: Circuit) -> list[Any]:
-        wiring = [
-            column
-            for connections in (circuit.spiking, circuit.graded)
-            for name, column in vars(connections).items()
-            if name not in ("weight", "origin")
-        ]
-        d = circuit.dynamics
-        names = [f"{p.name} {p.model} {p.size}" for p in circuit.populations.values()]
-        inputs = [circuit.burst, circuit.limit, circuit.table_start]
-        return [circuit.dt, names, *inputs, d.rest, d.reset, np.isinf(d.threshold), *wiring]
-
-    if not all(map(np.array_equal, outline(old), outline(new))):
-        raise InputError(
-            "update: the populations, their inputs' limits, rests and kinds of reset, and the "
-            "connections (a weight of 0 is none), delays and shapes must stay; use reset(network)"
-        )
-    c = new.spiking
-    lasting = (c.weight != old.spiking.weight) & ((c.delay + c.length > 1) | (c.held > 0))
-    if lasting.any():
-        raise InputError(
-            f"update: {new.origins[c.origin[lasting][0]]} are delayed or shaped, so a response may "
-            "be under way; change their weights with reset(network)"
-        )

@@ -31,10 +31,37 @@ def test_a_huge_network_gets_lower_bounds():
 
 
 @pytest.mark.parametrize(
-    ("dt", "verdict"), [("1 ms", "always"), ("10 us", "not always"), ("1 us", "never")]
+    ("dt", "verdict"), [("2 ms", "always"), ("10 us", "not always"), ("1 us", "never")]
 )
 def test_the_step_against_dt(dt, verdict):
     assert f"at worst: {verdict} within dt" in str(ringfire.check(layer(200, dt), "icebreaker"))
+
+
+def test_the_link_is_counted():
+    net = Network("20 us")
+    net.add("in", "analog", 32)
+    net.add("out", "lif", tau="1 ms")
+    net.connect("in", "out", 0.01)
+    report = ringfire.check(net, "icebreaker")
+    fit = report.boards["icebreaker"]
+    assert fit.worst_clocks / fit.clock_hz < net.dt, "the engine alone would keep up"
+    assert "never within dt" in str(report)
+    assert not report.to_dict()["boards"]["icebreaker"]["real_time"]
+    # The estimate is held to the bytes that the driver really sends.
+    samples = np.random.default_rng(0).uniform(-1, 1, (200, 32))
+    with ringfire.Session(net, on="rtl") as session:
+        before = session.link_bytes[0]
+        session.run(steps=200, inputs={"in": samples})
+        seconds = (session.link_bytes[0] - before) * 10 / 6e6 / 200
+    assert 0.95 * fit.link_quiet_s < seconds <= fit.link_quiet_s
+
+
+@pytest.mark.parametrize("sizes", [(300, 1), (1, 300)], ids=["in", "out"])
+def test_spikes_in_either_direction_can_outrun_the_link(sizes):
+    report = ringfire.check(layer(sizes[1], "500 us", sizes[0]), "icebreaker")
+    fit = report.boards["icebreaker"]
+    assert fit.worst_clocks / fit.clock_hz < 500e-6 < 300 * 20 / 6e6 < fit.link_worst_s
+    assert "not always within dt" in str(report)
 
 
 def test_the_rounded_weight_is_the_one_that_acts():

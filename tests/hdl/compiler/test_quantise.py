@@ -28,7 +28,7 @@ def test_any_response_leaves_exactly_nothing_behind(rise, hold, fall, weight, si
     age = np.arange(rise + hold + fall + 6)[:, None] - q.taps.age
     # A tap of order k, summed k times.
     shape = np.choose(q.taps.order, [age == 0, age >= 0, np.maximum(age + 1, 0)])
-    current = shape @ (q.taps.value << q.shifts[q.taps.order, 0]) * q.scale
+    current = shape @ (q.taps.value << q.taps.shift) * q.scale
     assert not current[-4:].any()
     assert current[2 + rise] == pytest.approx(sign * weight, rel=0.02)
 
@@ -45,7 +45,7 @@ def test_input_cannot_wrap_when_every_source_fires_at_every_step(seed):
     for _ in range(25):
         twin.step(np.full((1, 20), 255))
         assert 0 <= twin.current[0, 0] < 2**27
-    assert twin.v[0, 0] > 2**22 and not twin.saturated
+    assert twin.v[0, 0] > 2**22 and not twin.limited
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,8 @@ def test_input_cannot_wrap_when_every_source_fires_at_every_step(seed):
     [
         ({"refractory": 4096}, None, r"out\[0\]: refractory is at most 4,095 steps"),
         ({}, {"held": 2048}, r"in\[0\]: a response is held at most 2,047 steps"),
-        ({"reset": "subtract", "rest": 2}, None, "put the threshold above rest"),
+        ({"onset": 4096}, None, r"out\[0\]: onset is at most 4,095 steps"),
+        ({"rest": 2, "floor": 1}, None, "the threshold must be above the floor"),
     ],
 )
 def test_what_a_format_cannot_hold_is_refused(parameters, shape, message):

@@ -12,12 +12,12 @@ from hdl.compiler.taps import DENSE_UNIT
 from hdl.engine.layouts import DENSE, Layouts, Special
 
 
-def walk(words, emitter, ring, layouts):
+def walk(words, source, ring, layouts):
     def view(layout, word):
         return layout.from_bits(int(word) % (1 << layout.size))
 
     slot_size, sums = layouts.size.accumulators // ring, Counter()
-    entry = view(layouts.entry, words[emitter])
+    entry = view(layouts.entry, words[source])
     address, count, turn = entry.address, entry.count, entry.wait
     stride = layouts.span if entry.wide else 1
     assert address % stride == 0
@@ -64,8 +64,8 @@ def test_rows_hold_their_taps(board, ring, longest, count, coarse_share, seed):
     taps = Placed(rng.choice([0, 1, 4], count), age, rng.integers(0, 40, count), value, coarse)
     words = lay_out(taps, 5, ring, layouts).words
     assert ((words >= 0) & (words < 2**layouts.size.word_bits)).all()
-    for emitter in range(5):
+    for source in range(5):
         expected = Counter()
-        for i in np.flatnonzero(taps.emitter == emitter):
+        for i in np.flatnonzero(taps.source == source):
             expected[age[i], taps.target[i]] += value[i]
-        assert walk(words, emitter, ring, layouts) == expected
+        assert walk(words, source, ring, layouts) == expected

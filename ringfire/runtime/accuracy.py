@@ -1,0 +1,172 @@
+"""Says where the hardware's arithmetic falls short of golden's, in notes for the user.
+
+A weight that is held badly is known when the network is compiled. Saturation, and an error that
+builds up over a run, are found by watching the twin as it runs. The engine's results are the
+twin's, so ``ringfire.runtime.replay`` gets the same notes for it.
+"""
+
+import numpy as np
+
+from golden.arrays import Bools, Counts, Floats
+from golden.circuit import Circuit
+from golden.errors import InputError
+from golden.models import MODELS
+from golden.simulator import Simulator
+from hdl.compiler.loss import TOLERANCE, Loss
+from hdl.compiler.quantised import Quantised
+from ringfire.units import to_text
+from sim.twin import Twin
+
+#: How every note about lost precision starts.
+PRECISION_LOST = "precision lost"
+
+
+def precision_notes(q: Quantised, loss: Loss) -> dict[str, str]:
+    """A note for each population that has a value which the formats cannot hold well enough."""
+    coarse, notes = loss.coarse(), {}
+    if coarse.any():
+        share = np.where(coarse, loss.worst() / loss.level, -1)
+        for name, span in q.circuit.neuron_populations().items():
+            if coarse[span].any():
+                neuron = span.start + int(share[span].argmax())
+                effect = (
+                    f"which can move it by {100 * share[neuron]:,.1f}% of {_level(q, loss, neuron)}"
+                )
+                notes[name] = _precision_note(q, loss, neuron, effect)
+    return notes
+
+
+def saturation_note(q: Quantised, name: str, *, too_steep: bool = False) -> str:
+    """The note for a population in which a state was limited."""
+    start = f"{name} saturated, so results may differ from golden"
+    if too_steep:
+        return f"{start}: its polynomial grows too fast there; lower its threshold, or shorten dt"
+    span = q.circuit.neuron_populations()[name]
+    reach = _text(q.circuit, name, "v_range", q.reach[span].min())
+    return f"{start}; raise v_range of {name} above {reach}"
+
+
+class Watch:
+    """Follows a twin from rest, and gives the notes that its run deserves.
+
+    Where rounding might add up to the tolerance, golden runs beside the twin and the error is
+    measured. That ends at the first spike that differs, since the two runs part there.
+    """
+
+    def __init__(self, q: Quantised, trials: int) -> None:
+        self._golden: Simulator | None = None
+        self._measured: dict[str, str] = {}
+        self._together = np.ones(trials, bool)
+        self._active = np.zeros(q.circuit.size, bool)
+        self._configure(q)
+        if self._doubtful.any():
+            try:
+                self._golden = Simulator(self._loss.reference(), trials=trials)
+            except InputError:  # the responses are too long for golden to hold
+                self._unmeasured("the network is too large for golden to measure it")
+
+    @property
+    def measuring(self) -> bool:
+        """Whether it needs to see each step."""
+        return self._golden is not None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is known so far of lost precision. These hold for the rest of the session."""
+        return tuple((self._measured | self._known).values())
+
+    def update(self, q: Quantised) -> None:
+        """Go on with the other parameters that the twin has been given."""
+        self._configure(q)
+        if self._golden is not None:
+            self._golden.update(self._loss.reference())
+
+    def expect(self, q: Quantised) -> None:
+        """Add what compiling shows of ``q`` to the notes, without changing what is measured."""
+        self._known |= precision_notes(q, Loss(q))
+
+    def see(self, twin: Twin, spikes: Counts | None, analog: Floats | None) -> None:
+        """Take the step that ``twin`` has just taken, with the same inputs, and compare."""
+        golden, q = self._golden, self._q
+        if golden is None:
+            return
+        self._active |= golden.fired.any(axis=0)
+        if spikes is not None:
+            self._active[q.circuit.inputs] |= spikes.any(axis=0)
+        own = golden.step(spikes, analog, follow=twin.fired)
+        if twin.saturated.any():  # which has a note of its own
+            self._golden = None
+            return
+        far = abs(twin.v * q.scale - golden.v) > self._allowed
+        if far.any():
+            self._report(far[self._together].sum(axis=0) > 0, twin.n)
+        self._together &= (own == twin.fired)[:, q.circuit.neurons].all(axis=1)
+        if not self._together.any():
+            self._golden = None
+
+    def _configure(self, q: Quantised) -> None:
+        self._q, self._loss = q, Loss(q)
+        self._known = precision_notes(q, self._loss)
+        self._allowed, self._doubtful = TOLERANCE * self._loss.level, self._loss.doubtful()
+        for name, span in q.circuit.neuron_populations().items():
+            if name in self._known or name in self._measured:
+                self._allowed[span], self._doubtful[span] = np.inf, False
+
+    def _report(self, far: Bools, step: int) -> None:
+        q, loss = self._q, self._loss
+        for name, span in q.circuit.neuron_populations().items():
+            if far[span].any():
+                neuron = span.start + int(far[span].argmax())
+                level = _level(q, loss, neuron)
+                effect = f"and by step {step:,} it was over {TOLERANCE:.0%} of {level} from golden"
+                self._measured[name] = _precision_note(q, loss, neuron, effect, self._active)
+                self._allowed[span] = np.inf
+
+    def _unmeasured(self, why: str) -> None:
+        q, loss = self._q, self._loss
+        for name, span in q.circuit.neuron_populations().items():
+            if self._doubtful[span].any():
+                neuron = span.start + int(self._doubtful[span].argmax())
+                effect = f"which may add up to {TOLERANCE:.0%} of {_level(q, loss, neuron)} ({why})"
+                self._measured[name] = _precision_note(q, loss, neuron, effect)
+
+
+def _precision_note(
+    q: Quantised, loss: Loss, neuron: int, effect: str, active: Bools | None = None
+) -> str:
+    """Name the neuron, what was rounded and by how much, the ``effect``, and the remedy."""
+    circuit, cause = q.circuit, loss.cause(neuron, active)
+    node = circuit.neurons.start + neuron
+    name = circuit.name(node).rpartition("[")[0]
+    asked, error = (_text(circuit, name, "bias", value) for value in (cause.asked, cause.error))
+    remedy = f"lower v_range of {name}"
+    if cause.what == "sample":
+        source = circuit.name(cause.source)
+        what = f"in {cause.origin}, {source} is rounded by up to {cause.error:.3g}"
+        remedy = f"lower the limit of {source.rpartition('[')[0]}, now {cause.asked:g}"
+    elif cause.what == "weight":
+        weight = f"the weight {asked} from {circuit.name(cause.source)}"
+        what = f"in {cause.origin}, {weight} is rounded by {error}"
+    elif cause.what == "bias":
+        what = f"its bias of {asked} is rounded by {error}"
+    else:
+        what = f"its potential is held in steps of {_text(circuit, name, 'v_range', cause.error)}"
+
+    widest = loss.widest(neuron)
+    if cause.what != "sample" and widest and abs(widest[1]) > abs(cause.asked):
+        largest = _text(circuit, name, "bias", widest[1])
+        remedy = f"weaken its largest weight, {largest} in {widest[0]}, or {remedy}"
+    if cause.eight_bit:
+        remedy = "give those synapses bits = 16"
+    return f"{PRECISION_LOST} in {circuit.name(node)}: {what}, {effect}; {remedy}"
+
+
+def _level(q: Quantised, loss: Loss, neuron: int) -> str:
+    is_threshold = loss.level[neuron] == q.circuit.dynamics.threshold[neuron]
+    return "its threshold" if is_threshold else "its typical swing"
+
+
+def _text(circuit: Circuit, name: str, like: str, value: float) -> str:
+    """``value`` in the unit that the parameter ``like`` has in the population ``name``."""
+    population = circuit.populations[name]
+    return to_text(value, MODELS[population.model][like].unit_for(population.physical), 3)
