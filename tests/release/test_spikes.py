@@ -7,8 +7,9 @@ import pytest
 from . import cases
 
 RELEASE = json.loads((cases.RECORDED / "twin.json").read_text())
-# The release held this one's 8-bit weights in two or three units each, and was wrong by up to 25%.
-del RELEASE["random random18"]
+# The release ran these wrongly. It held the 8-bit weights of the first in two or three units each,
+# and the 8-bit stochastic synapses of the others never passed a spike on.
+del RELEASE["random random18"], RELEASE["random random27"], RELEASE["random random40"]
 
 
 @pytest.mark.parametrize("case", RELEASE)
