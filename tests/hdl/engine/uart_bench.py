@@ -1,7 +1,9 @@
-"""The real driver runs random networks on the whole design, through its UART pins."""
+"""The real driver runs a random network on the whole design, through its UART pins.
+
+The potentials and spikes that come back are held to golden, and then to the twin.
+"""
 
 import cocotb
-import numpy as np
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.task import bridge, resume
@@ -12,7 +14,7 @@ import boards
 import ringfire
 from golden.circuit import flatten
 from ringfire.runtime.device.driver import Device
-from sim.lockstep import compare
+from sim.lockstep import Observed, hold_to_golden
 from sim.random_networks import random_network
 from sim.runner import parameters, seed
 
@@ -57,18 +59,18 @@ async def equals_the_twin_and_follows_golden(dut):
     await ClockCycles(dut.clk, 2)
     assert int(dut.leds.value) == 0b010, "only the LED that waits for a host is lit"
 
-    network, inputs = random_network(seed(), steps)
-    settings = {"steps": steps, "inputs": inputs, "trace": "n0[0]"}
+    # A result does not show a stochastic synapse's draws, so golden could not follow them.
+    network, inputs = random_network(seed(), steps, stochastic=False)
+    circuit = flatten(network)
+    settings = {"steps": steps, "inputs": inputs, "trace": list(circuit.neuron_populations())}
     result = await bridge(lambda: ringfire.run(network, on=Device(link, "pins"), **settings))()
+    observed = Observed.of(circuit, result, inputs)
+    assert observed.potentials.any() and observed.fired[:, circuit.neurons].any()
+    assert hold_to_golden(circuit, observed, label=f"seed {seed()}, ").steps == steps
+
     twin = ringfire.run(network, **settings)
-    assert result.trace("n0[0]").any()
-    for read, name in [("trace", "n0[0]"), *(("raster", name) for name in twin.recorded)]:
-        wrong = (getattr(result, read)(name) != getattr(twin, read)(name)).nonzero()[0]
-        assert not len(wrong), f"the {read} of {name} differs from the twin's at step {wrong[0]}"
-    compare(
-        flatten(network),
-        np.hstack([inputs["single"], inputs["bursts"]]),
-        inputs["signal"],
-        seed=seed(),
-    )
+    for read, names in (("trace", twin.traced), ("raster", twin.recorded)):
+        for name in names:
+            wrong = (getattr(result, read)(name) != getattr(twin, read)(name)).nonzero()[0]
+            assert not len(wrong), f"the {read} of {name} differs from the twin at step {wrong[0]}"
     assert int(dut.leds.value) & 0b110 == 0
