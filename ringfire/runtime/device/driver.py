@@ -26,7 +26,7 @@ from . import ports
 from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, NoEngineError, Request
 from .collector import Collector
 from .feeder import Feeder
-from .loader import Loader
+from .loader import Loader, words_to_load
 from .serial_link import RateError, SerialLink
 
 #: The environment variable that states a serial port's baud rate when no argument does.
@@ -108,12 +108,12 @@ class Device:
         else:
             q, image = self.quantised, self._image
         program = write_setup(image.program, q.random_words(setup.seed, setup.trial))
-        pace = self._pace(setup.circuit.dt)
+        needed = words_to_load(image, program)
+        self._require_room({"memory words while loading": (needed, self.size.memory_words)})
+        pace, notes = self._pace(setup.circuit.dt), advice(self.size, image)
 
-        self.quantised: Quantised = q
-        self._image: Image = image
-        self.notes = advice(self.size, image)
-        self._setup = self._compiled = setup
+        # Nothing has changed so far. If the link fails now, this still describes the old network,
+        # as the session does.
         for attempts_left in reversed(range(ATTEMPTS)):
             try:
                 if not self._in_step:
@@ -125,6 +125,10 @@ class Device:
                 if not attempts_left:
                     raise
         self._in_step = True
+        self.quantised: Quantised = q
+        self._image: Image = image
+        self._setup = self._compiled = setup
+        self.notes = notes
         self._feeder, self._collector = Feeder(q, image), Collector(q, image, setup.traced)
         self._items_a_step = float(self._collector.most)
         self._steps = 0

@@ -1,7 +1,8 @@
 """Writes the engine's memory and registers, and reads back every word that it wrote.
 
 The host can write only the main memory. The neurons' state and the accumulators are in RAMs of
-their own, so a load first runs a short *set-up program*, which puts them at rest.
+their own, so a load first runs a short *set-up program*, which puts them at rest. Neurons that
+start out refractory then get their timers from one step of the *onset program*.
 """
 
 from collections.abc import Iterator
@@ -19,10 +20,20 @@ from .items import command, join_pieces, split_words
 
 # In the copy of the engine's memory: a word that the engine may have changed.
 _UNKNOWN = -1
-# The words at the top of the memory that the set-up program's delay line takes.
+# The words at the top of the memory that the delay line takes while those programs run.
 _SETUP_LINE = 4
 # Unchanged words between two changes are written again if that is shorter than a new command.
 _BRIDGED_WORDS = 4
+
+#: A request, and the words that it should read back, if any.
+_Job = tuple[Request, Ints | None]
+
+
+def words_to_load(image: Image, setup: Ints) -> int:
+    """The memory that a load needs for its own programs, and for the spikes that they leave."""
+    onset = image.program.onset_words
+    spikes = len(image.program.nodes) if len(onset) else 0
+    return len(setup) + len(onset) + spikes + _SETUP_LINE
 
 
 class Loader:
@@ -36,32 +47,44 @@ class Loader:
     def load(self, image: Image, setup: Ints, pace: int) -> None:
         """Put the engine at rest, and make ``image`` ready to run.
 
-        ``setup`` is the set-up program. It runs for as many steps as the ring of accumulators is
-        long, which clears them all. ``pace`` is the word for ``Register.PACE``.
+        ``setup`` is the set-up program, and ``pace`` the word for ``Register.PACE``.
         """
-        words, top = image.words, self._size.memory_words - _SETUP_LINE
-        start = min(len(words), top - len(setup))
+        words, onset = image.words, image.program.onset_words
+        # The two programs go above the network if there is room, where they survive until the next
+        # load. Otherwise they go under it, which is why the network is written last.
+        spare = self._size.memory_words - words_to_load(image, setup)
+        start = min(len(words), spare)
         turn = self._set(Register.TURN, (1 << RING_BITS) // image.ring)
-        run = [*self._set(Register.PACE, 0), *turn, *self._point(start, len(setup), top, 1)]
+        jobs = [*self._write(start, np.concatenate([setup, onset]))]
+        jobs.append(_unchecked([*self._set(Register.PACE, 0), *turn]))
+        # Each step clears one of a neuron's accumulators, so it takes a whole ring of steps.
+        jobs.append(self._run(start, len(setup), image.ring))
+        if len(onset):
+            jobs.append(self._run(start + len(setup), len(onset), 1))
+        self._held[spare + len(setup) + len(onset) :] = _UNKNOWN
+
+        jobs += self._write(0, words)
+        # Starting the network's own delay line also drops the spikes of the onset program.
         ready = self._point(
             len(image.rows.words), len(image.program.words), image.queue, image.ring
         )
-        steps, seconds = image.ring, 2 * len(setup) / self._size.clock_hz
-        jobs = [*self._write(start, setup)]
-        jobs += [(Request(np.array([*run, command(Op.STEP, steps)]), 0, 0, steps, seconds), None)]
-        self._held[top:] = _UNKNOWN
-        jobs += self._write(0, words)
-        jobs += [(Request(np.array([*ready, *self._set(Register.PACE, pace)])), None)]
+        jobs.append(_unchecked([*ready, *self._set(Register.PACE, pace)]))
         self._held[image.queue - image.program.fresh :] = _UNKNOWN
         self._send(jobs)
 
     def update(self, image: Image) -> None:
         """Change the words and the program's length, and nothing else."""
         length = self._set(Register.PROGRAM_LENGTH, len(image.program.words))
-        self._send([*self._write(0, image.words), (Request(np.array(length)), None)])
+        self._send([*self._write(0, image.words), _unchecked(length)])
 
     def _set(self, register: Register, value: int) -> list[int]:
         return [command(Op.SET, register), *split_words(value, self._size.word_bits)]
+
+    def _run(self, start: int, length: int, steps: int) -> _Job:
+        """Run the program at ``start`` for ``steps`` steps, with no synapses."""
+        point = self._point(start, length, self._size.memory_words - _SETUP_LINE, 1)
+        items = np.array([*point, command(Op.STEP, steps)])
+        return Request(items, steps=steps, step_seconds=2 * length / self._size.clock_hz), None
 
     def _point(self, start: int, length: int, queue: int, marks: int) -> list[int]:
         """Commands that choose a program, and start an empty delay line of ``marks`` steps."""
@@ -72,7 +95,7 @@ class Loader:
             *[command(Op.MARK)] * marks,
         ]
 
-    def _write(self, start: int, words: Ints) -> Iterator[tuple[Request, Ints | None]]:
+    def _write(self, start: int, words: Ints) -> Iterator[_Job]:
         """Requests for the words that differ, each with the words that it should read back."""
         bits, held = self._size.word_bits, self._held[start : start + len(words)]
         changed = np.flatnonzero(held != words)
@@ -89,7 +112,7 @@ class Loader:
                 items = np.concatenate([write, split_words(part, bits), read])
                 yield Request(items, pieces, pieces), part
 
-    def _send(self, jobs: list[tuple[Request, Ints | None]]) -> None:
+    def _send(self, jobs: list[_Job]) -> None:
         """Send each request, and compare its reply with the words that go with it, if any."""
         count = protocol.pieces(self._size.word_bits)
         replies = self._channel.exchange(request for request, _ in jobs)
@@ -101,3 +124,8 @@ class Loader:
                     f"{self._name}: the memory does not read back what was written; check the "
                     "board's power, and load the bitstream again"
                 )
+
+
+def _unchecked(items: list[int]) -> _Job:
+    """Commands that read nothing back."""
+    return Request(np.array(items)), None

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import ringfire
+from golden.errors import RingfireError
 from ringfire import Network, Session
+from ringfire.runtime.device import loader
 from sim.random_networks import random_network
 
 
@@ -38,6 +40,69 @@ def test_a_network_starts_at_rest_whatever_ran_before(board, assert_same):
             session.reset(net)
             expected = ringfire.run(net, steps=37, inputs=inputs)
             assert_same(session.run(steps=37, inputs=inputs), expected)
+
+
+def late_starters(onset, **rule):
+    """Neurons that would fire from the first step, among nodes that have no onset."""
+    net = Network("1 ms", seed=3)
+    net.add("before", "if", 2, threshold=1, bias=0.4)
+    net.add("late", "if", len(onset), threshold=1, bias=1.3, onset=np.multiply(onset, 1e-3), **rule)
+    net.add("after", "lif", 2, tau="10 ms", threshold=1)
+    net.add("noise", "pram", 2, p=0.3)
+    net.connect("before", "late", 0.01, shape={"held": "3 ms"})
+    net.connect("late", "after", 0.3, "2 ms")
+    return net
+
+
+@pytest.mark.parametrize("board", ["icebreaker", "ulx3s-25f"])
+def test_a_neuron_first_fires_at_its_onset(board, assert_same):
+    onset = [7, 0, 2, 1, 30, 3]
+    net, traced = late_starters(onset, while_refractory="integrate"), ["before", "late", "after"]
+    twin = ringfire.run(net, steps=40, trace=traced)
+    with Session(net, on="rtl", board=board, trace=traced) as session:
+        for _ in range(2):
+            result = session.run(steps=40)
+            assert_same(result, twin)
+            assert (result.raster("late").argmax(axis=0) == np.maximum(onset, 1)).all()
+            session.reset()
+        session.reset(late_starters([0] * len(onset)))
+        assert session.run(steps=2).raster("late")[1].all(), "no onset is left over"
+
+
+@pytest.mark.parametrize("while_refractory", ["hold", "integrate"])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        *({"reset": reset} for reset in ("none", "full", "subtract")),
+        *({"reset": f"subtract-{kind}"} for kind in ("delayed", "snntorch")),
+        {"fire": "crossing"},
+    ],
+    ids=str,
+)
+def test_an_onset_leaves_no_other_mark_of_a_spike(rule, while_refractory, assert_same):
+    net = late_starters([2, 0, 5], while_refractory=while_refractory, **rule)
+    settings = {"steps": 12, "trace": ["late", "after"]}
+    assert_same(ringfire.run(net, on="rtl", **settings), ringfire.run(net, **settings))
+
+
+def test_a_refused_network_leaves_the_old_one_running(assert_same, monkeypatch):
+    huge, slow = loop(), Network("10 s")
+    huge.add("more", "if", 600, threshold=1)
+    slow.add("out", "if", 3, threshold=1)
+    with (
+        Session(loop(), on="rtl", paced=True, trace="out") as rtl,
+        Session(loop(), trace="out") as twin,
+    ):
+        for network, said in [(huge, "nodes: needs"), (slow, "paced: dt"), (loop(0.9), "loading")]:
+            sent = rtl.link_bytes
+            with monkeypatch.context() as patch, pytest.raises(RingfireError, match=said):
+                if said == "loading":
+                    patch.setattr(loader, "_SETUP_LINE", 1 << 20)
+                rtl.reset(network)
+            assert rtl.link_bytes == sent
+            rtl.update(loop(0.5))
+            twin.update(loop(0.5))
+            assert_same(rtl.run(steps=6), twin.run(steps=6))
 
 
 def test_parameters_change_between_steps(assert_same):
