@@ -41,7 +41,7 @@ def test_the_quick_seeds_use_every_model_reset_and_shape():
         for p in populations
         if (r := p.given.get("reset")) is not None
     }
-    assert resets == {"none", "full", "subtract", "subtract-snntorch", "beta"}
+    assert resets == {"none", "full", "subtract", "subtract-delayed", "subtract-snntorch", "beta"}
     shapes = {(), ("hold",), ("held",), ("rise",), ("fall",), ("rise", "hold", "fall")}
     assert {tuple(s.shape) for s in synapses} == shapes
     assert any(s.release is not None for s in synapses)
