@@ -1,5 +1,7 @@
-"""Arithmetic that takes state in and gives state out.
+"""The neuron's arithmetic as pipelines that take state in and give state out.
 
-A core is a stage plus registers; the engine is the same stages plus RAM. Stages never stall, take a
-new input on every clock, and hold nothing that needs a reset.
+A *stage* keeps no neuron's state itself, so the same stage serves twice. A core, in ``hdl.cores``,
+is stages plus the registers of one neuron. The engine, in ``hdl.engine``, is the same stages plus
+RAM for many neurons. Stages never stall, take a new input at every clock, give its result a fixed
+``LATENCY`` later, and hold nothing that needs a reset.
 """

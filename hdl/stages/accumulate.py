@@ -1,8 +1,11 @@
-"""The linear update: a sum of products, rounded once."""
+"""The linear part of a neuron's update: a sum of products, rounded once.
 
-from typing import Any
+A leak is one product, and a resonator's state is two. Rounding only the whole sum, and toward zero,
+is what lets a damped neuron come to rest. ``hdl.formats.toward_zero`` is the same in software.
+"""
 
 from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,7 +23,15 @@ class MultiplyAccumulate(wiring.Component):
 
     The sum is exact. With nothing to add, give a zero coefficient and addend. Each member belongs
     to a term at its own clock, counted from the clock of ``operand``, so that a user need not delay
-    what it can fetch late.
+    what it can fetch late. A sum that passes the guard bits wraps; keeping within them is the
+    user's part.
+
+    Parameters
+    ----------
+    width, coefficient_width:
+        The bits in a state and in a coefficient, within the limits of ``Multiplier``.
+    any_flow:
+        That of ``Multiplier``.
 
     Members
     -------
@@ -71,7 +82,7 @@ class MultiplyAccumulate(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.multiplier = multiplier = self._multiplier
         m.d.comb += [multiplier.a.eq(self.operand), multiplier.b.eq(self.coefficient)]
@@ -87,6 +98,7 @@ class MultiplyAccumulate(wiring.Component):
         m.d.sync += whole.eq(add_with_carry(earlier, whole_term, carry))
         m.d.comb += self.total.eq(whole)
 
+        # Dropping the fraction rounds down. A negative sum that had one goes back up, toward zero.
         round_up = whole[-1] & delayed(m, fraction.any(), 1)
         result = Signal(whole.shape(), reset_less=True)
         m.d.sync += result.eq(add_with_carry(whole, self.bias, round_up))

@@ -1,8 +1,11 @@
-"""Threshold, refractory time and the resets that act at once."""
+"""The firing decision: the threshold, the refractory time, and the resets that act at once.
 
-from typing import Any
+It follows ``hdl.stages.accumulate`` in every neuron. ``hdl.cores.threshold`` wraps it as a core.
+"""
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, Value, signed
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,14 +24,19 @@ def history_layout(refractory_bits: int) -> data.StructLayout:
 
 
 def rule_layout(refractory_bits: int) -> data.StructLayout:
-    """When a neuron may fire and what follows. ``reset`` is a ``golden.dynamics.Reset``."""
+    """When a neuron may fire, and what follows.
+
+    ``refractory_steps`` is the fewest steps from one spike to the next. With ``crossing`` it fires
+    only if it was not above threshold at the step before. With ``floored`` its potential is kept
+    from going under the stage's ``limit``.
+    """
     return data.StructLayout(
-        {"refractory_steps": refractory_bits, "reset": 3, "crossing": 1, "floored": 1}
+        {"refractory_steps": refractory_bits, "reset": Reset, "crossing": 1, "floored": 1}
     )
 
 
-def count_down(countdown: Any, restart: Any, steps: Any) -> Any:
-    """The next value of a timer that stops at zero."""
+def count_down(countdown: Value, restart: Value, steps: ValueLike) -> Value:
+    """The next value of a timer that stops at zero, and that ``restart`` sets to ``steps``."""
     return Mux(restart, steps, countdown - countdown.any())
 
 
@@ -60,13 +68,13 @@ class Threshold(wiring.Component):
     LATENCY = 2
 
     potential: Signal
-    history: Any
-    rule: Any
+    history: data.View
+    rule: data.View
     threshold: Signal
     limit: Signal
     reset_value: Signal
     next_potential: Signal
-    next_history: Any
+    next_history: data.View
 
     def __init__(self, *, width: int, refractory_bits: int) -> None:
         super().__init__(
@@ -82,19 +90,22 @@ class Threshold(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         rule = self.rule
+        # First clock: everything that needs a carry chain, side by side.
         above = delayed(m, self.potential > self.threshold, 1)
         above_limit = delayed(m, self.potential > self.limit, 1)
         potential = delayed(m, self.potential, 1)
         history = delayed(m, self.history, 1)
         snntorch = delayed(m, rule.reset == Reset.SNNTORCH, 1)
-        resets = delayed(m, rule.reset >= Reset.TO_VALUE, 1)
+        resets = delayed(m, rule.reset.matches(Reset.TO_VALUE, Reset.SUBTRACT, Reset.SNNTORCH), 1)
         subtracted = delayed(m, (self.potential - self.reset_value)[: len(self.potential)], 1)
         # A neuron that fired k steps ago holds t_R - k + 1, so it is free once that is 1 or less.
         free = ~self.history.countdown[1:].any() & ~(rule.crossing & self.history.above)
 
+        # Second clock: choose among those results. Under ``Reset.SNNTORCH``, a neuron that a spike
+        # left above threshold must pass the doubled threshold to fire again.
         fires = delayed(m, free, 1) & Mux(snntorch & history.above, above_limit, above)
         after = Signal(self.next_history.shape())
         m.d.comb += [
