@@ -1,4 +1,8 @@
-"""Write a core as Verilog: ``python -m hdl.export``."""
+"""Write a core as Verilog: ``python -m hdl.export``, or ``ringfire export``.
+
+The options come from ``hdl.cores.catalogue``, and ``hdl.toolchain.plain_verilog`` writes the
+module. This file adds the command line, and a heading that gives the units and an instance.
+"""
 
 import argparse
 import os
@@ -9,7 +13,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from amaranth import Shape
 from amaranth.hdl import UnusedElaboratable
@@ -68,13 +72,16 @@ def _word_or_number(text: str) -> str | float:
     return text.lower() if text.isalpha() else _number(text)
 
 
-def _reader(default: Any) -> Callable[[str], Any]:
+def _reader(default: object) -> Callable[[str], int | float | str | list[float]]:
+    """What parses an option, which its default's type decides."""
     if isinstance(default, list):
         return lambda text: [_number(item) for item in text.split(",")]
-    return {int: int, str: _word_or_number}.get(type(default), _number)  # type: ignore[return-value]
+    if isinstance(default, str):
+        return _word_or_number
+    return int if isinstance(default, int) else _number
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if isinstance(value, list):
         return ",".join(map(_show, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)
@@ -117,16 +124,16 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m hdl.export") 
     arguments = list(sys.argv[1:] if argv is None else argv)
     arguments[:1] = [word.lower().replace("_", "-") for word in arguments[:1]]
     try:
-        _export(vars(_parser(prog).parse_args(arguments)))
+        _export(_parser(prog).parse_args(arguments))
     except RingfireError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
 
 
-def _export(given: Options) -> None:
-    name, out = given["core"], given["out"]
-    options = {option: given[option] for option in CORES[name].defaults}
+def _export(given: argparse.Namespace) -> None:
+    name, out = given.core, given.out
+    options = cast(Options, {option: getattr(given, option) for option in CORES[name].defaults})
     # A core that is refused is never elaborated, and the refusal says all there is to say.
     warnings.filterwarnings("ignore", category=UnusedElaboratable)
     with warnings.catch_warnings(record=True) as notes:
@@ -135,8 +142,8 @@ def _export(given: Options) -> None:
     for note in notes:
         print(f"note: {note.message}", file=sys.stderr)
     ports = PlainPorts(made.core)
-    module = _module_name(given["module"], out, name, set(ports.signature.members))
-    platform = boards.get("icebreaker").platform() if given["dsp"] == "ice40" else None
+    module = _module_name(given.module, out, name, set(ports.signature.members))
+    platform = boards.get("icebreaker").platform() if given.dsp == "ice40" else None
     text = plain_verilog(ports, module, platform)
     text = _heading(name, module, options, made, ports) + text
     if out is None:
@@ -147,6 +154,8 @@ def _export(given: Options) -> None:
 
 
 def _module_name(chosen: str | None, out: Path | None, core: str, ports: set[str]) -> str:
+    """The name that the user chose, or else the file's, which is what lint tools expect."""
+
     def allowed(name: str) -> bool:
         taken = name in KEYWORDS or name in ports or name in ("clk", "rst", "unused")
         return bool(re.fullmatch(r"[A-Za-z_]\w{0,127}", name, re.ASCII)) and not taken
@@ -162,6 +171,7 @@ def _module_name(chosen: str | None, out: Path | None, core: str, ports: set[str
 
 
 def _heading(name: str, module: str, options: Options, made: Made, ports: PlainPorts) -> str:
+    """The comment at the top of the file, which ends with an instance to paste."""
     values = ", ".join(f"{key} {_show(v)}" for key, v in options.items() if v is not None)
     about = [
         f"Ringfire {version('ringfire')}, {name}: {CORES[name].summary}. BSD-2-Clause.",
@@ -175,7 +185,7 @@ def _heading(name: str, module: str, options: Options, made: Made, ports: PlainP
     connections = [".clk(clk)", ".rst(rst)"]
     for port, member in ports.signature.members.items():
         value, width = port, Shape.cast(member.shape).width
-        if port in made.core.signature.members:
+        if port in made.core.signature.members:  # a setting, since a stream's fields are renamed
             value = f"{'-' * (member.init < 0)}{width}'d{abs(member.init)}"
         elif port.partition("_")[0] in ("response", "probability", "reseed"):
             value = "" if port.endswith("_ready") else f"{width}'d0"

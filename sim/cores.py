@@ -1,7 +1,12 @@
 """Integer twins of the cores: what each one outputs, bit for bit, a step at a time.
 
-``settings`` is a dict of the core's settings, and may be changed between steps. ``step`` takes the
-fields of the core's ``i`` stream and returns those of ``o``.
+Each class has the name of a core in ``hdl.cores``, whose docstring gives the fields and formats.
+``step`` takes the fields of the core's ``i`` stream and returns those of ``o``, and ``reset`` does
+what the core's reset does. ``settings`` is a dict of the core's settings, and may be changed
+between steps. All of these are integer codes, such as ``TNLIParameters`` makes from SI units.
+
+A twin knows nothing of clocks, and does not check that a value fits its port. The benches in
+``sim.benches`` hold each core to its twin exactly, and to the golden model within a bound.
 """
 
 from collections import defaultdict
@@ -9,13 +14,16 @@ from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 from hdl import formats
-from hdl.cores.registers import Response, taps
+from hdl.cores.response import Response, taps
 from hdl.sequence import Sequence as RandomSequence
 
+#: The payload of a stream, by the names of its fields.
 Fields = dict[str, int]
 
 
 class _Saturating:
+    """The arithmetic of ``hdl.stages.accumulate``, and the flag that stays set once it limits."""
+
     def __init__(self, width: int, settings: Mapping[str, int]) -> None:
         self.settings = dict(settings)
         self._word, self._point = formats.Fixed(width), formats.coefficient(width).fraction
@@ -28,11 +36,16 @@ class _Saturating:
         return limited
 
     def _round(self, products: int) -> int:
+        """A sum of states times coefficients, as a state."""
         return self._limit(formats.toward_zero(products, self._point))
 
 
 class PRAM:
-    """``probabilities`` is the memory, a list of codes a pRAM. ``word`` is the next draw."""
+    """A bank of pRAMs.
+
+    ``probabilities`` is the memory, with a list of codes for each pRAM, and may be written between
+    steps. ``word`` is the next random word to be drawn.
+    """
 
     def __init__(self, probabilities: Sequence[Sequence[int]], width: int = 32, seed: int = 0):
         self.probabilities = [list(table) for table in probabilities]
@@ -44,11 +57,13 @@ class PRAM:
         self.word = self._first_word
 
     def reseed(self, word: int) -> None:
+        """Make ``word`` the next draw. 0 is not in the sequence, and only skips a word."""
         self.word = word or self._sequence.next(self.word)
 
     def step(self, spikes: int = 0) -> Fields:
         fired = 0
         for index, table in enumerate(self.probabilities):
+            # The lowest bits are this pRAM's address, and the rest are for those that follow.
             spikes, address = divmod(spikes, len(table))
             fired |= (self.word <= table[address]) << index
             self.word = self._sequence.next(self.word)
@@ -56,7 +71,7 @@ class PRAM:
 
 
 class LearningPRAM:
-    """``pram`` holds the probabilities and the next draw."""
+    """One pRAM that learns. ``pram`` is a bank of one, with its probabilities and next draw."""
 
     def __init__(
         self,
@@ -71,6 +86,7 @@ class LearningPRAM:
 
     def reset(self) -> None:
         self.pram.reset()
+        # The address and the output of the step before, which a reward or penalty judges.
         self._before: tuple[int, int] | None = None
 
     def step(self, spikes: int = 0, reward: int = 0, penalty: int = 0) -> Fields:
@@ -78,6 +94,8 @@ class LearningPRAM:
         if self._before is not None:
             address, fired = self._before
             code = codes[address]
+            # A reward moves the code toward the output that it gave, and a penalty away from it.
+            # Both terms are shares of the code as it was before either.
             for given, up, name in ((reward, fired, "reward"), (penalty, not fired, "penalty")):
                 shift = self.settings[f"{name}_shift"]
                 codes[address] += given * ((self._one - code) >> shift if up else -(code >> shift))
@@ -86,7 +104,11 @@ class LearningPRAM:
 
 
 class PSRGenerator:
-    """Schedules each spike's taps ahead, where the core looks back for them."""
+    """The summed current of one ``Response`` for each input.
+
+    It files each spike's changes of slope under the steps at which they fall due. The core looks
+    back for the spikes instead, so the two reach the same sums by different ways.
+    """
 
     def __init__(self, responses: Sequence[Response]) -> None:
         self._taps = [taps(response) for response in responses]
@@ -97,6 +119,7 @@ class PSRGenerator:
         self._due: dict[int, int] = defaultdict(int)
 
     def write(self, index: int, response: Response) -> None:
+        """Replace an input's response. As in the core, that ends those in flight on every input."""
         if index < len(self._taps):
             self._taps[index] = taps(response)
         self.reset()
@@ -104,6 +127,7 @@ class PSRGenerator:
     def step(self, spikes: int) -> Fields:
         for index, rows in enumerate(self._taps):
             if spikes >> index & 1:
+                # The first half of the taps, those of the rise, are stored negated.
                 for row, (age, value) in enumerate(rows):
                     self._due[self._now + age] += -value if row < len(rows) // 2 else value
         self._slope += self._due.pop(self._now, 0)
@@ -113,6 +137,8 @@ class PSRGenerator:
 
 
 class DecayCounter(_Saturating):
+    """The leaky membrane. Its ``settings`` are ``decay`` and ``beta``."""
+
     def __init__(self, settings: Mapping[str, int], width: int = 32) -> None:
         super().__init__(width, settings)
         self.reset()
@@ -127,6 +153,11 @@ class DecayCounter(_Saturating):
 
 
 class Threshold:
+    """The firing decision. ``fired`` is that of the latest step.
+
+    Its ``settings`` are ``fire_above``, ``refractory_steps``, ``crossing`` and ``resets``.
+    """
+
     def __init__(self, settings: Mapping[str, int]) -> None:
         self.settings = dict(settings)
         self.reset()
@@ -146,7 +177,11 @@ class Threshold:
 
 
 class TNLI:
-    """``released`` is the spikes that its pRAMs, if it has ``probabilities``, last gave."""
+    """The whole TNLI, with the ``settings`` of ``DecayCounter`` and of ``Threshold``.
+
+    To mirror a write to the core, write to ``dendrites`` or ``prams``. The latter is None if there
+    are no ``probabilities``. ``released`` is the spikes that last reached the dendrites.
+    """
 
     def __init__(
         self,
@@ -171,11 +206,14 @@ class TNLI:
         self._hillock.settings = self.settings
         self.released = spikes if self.prams is None else self.prams.step(spikes)["fired"]
         current = self.dendrites.step(self.released)["current"]
+        # The reset is the soma's work, a step after the spike, so only `fired` is the threshold's.
         state = self._soma.step(current, self.settings["resets"] & self._hillock.fired)
         return state | {"fired": self._hillock.step(state["potential"])["fired"]}
 
 
 class RAF(_Saturating):
+    """The resonator. Its ``settings`` are ``vv``, ``vy``, ``yv``, ``yy`` and a ``Threshold``'s."""
+
     def __init__(self, settings: Mapping[str, int], width: int = 32) -> None:
         super().__init__(width, settings)
         self.reset()
@@ -183,7 +221,7 @@ class RAF(_Saturating):
     def reset(self) -> None:
         self._v = self._y = self.saturated = 0
         self._hillock = Threshold({})
-        self._hillock.settings = self.settings
+        self._hillock.settings = self.settings  # the same dict, so that it sees a change
 
     def step(self, stimulus: int) -> Fields:
         s, v, y = self.settings, self._v, self._y
@@ -198,7 +236,11 @@ class RAF(_Saturating):
 
 
 class DelayLearner:
-    """``delays`` are in the core's format, and ``responses`` have the nearest whole steps."""
+    """A TNLI that learns its delays. ``lags`` is that of ``DelayLearnerParameters``.
+
+    ``delays`` are in ``hdl.cores.delay_rule.delay_format``, with a fraction, and ``responses`` have
+    the nearest whole steps. Both change as a trial ends, where the core takes some clocks over it.
+    """
 
     def __init__(
         self,
@@ -225,7 +267,7 @@ class DelayLearner:
     def step(self, spikes: int, last: int = 0) -> Fields:
         for index in range(len(self.delays)):
             if spikes >> index & 1:
-                self._spoke.setdefault(index, self._now)
+                self._first_spikes.setdefault(index, self._now)
         self._now += 1
         state = self._neuron.step(spikes)
         self._peak, self._fired = max(self._peak, state["potential"]), self._fired | state["fired"]
@@ -234,8 +276,10 @@ class DelayLearner:
         return state
 
     def end_trial(self) -> None:
+        """Apply the rule, and start a new trial. A step with ``last`` does this itself."""
         aligning = self.settings["aligning"]
         if self.settings["learning"] and (aligning or not self._fired):
+            # Each new delay is a sum of products, which is kept exact and then rounded down once.
             totals = [delay << self._point for delay in self.delays]
             (self._align if aligning else self._hebb)(totals)
             top = self._longest * self._one
@@ -245,7 +289,8 @@ class DelayLearner:
     def _begin(self) -> None:
         self._previous_peak = self._peak
         self._now = self._peak = self._fired = 0
-        self._spoke: dict[int, int] = {}
+        # For each input that has spiked in this trial, the step at which it first did.
+        self._first_spikes: dict[int, int] = {}
 
     def _write(self, delays: list[int]) -> None:
         self.delays = delays
@@ -257,21 +302,25 @@ class DelayLearner:
             self._neuron.dendrites.write(index, response)
 
     def _align(self, totals: list[int]) -> None:
-        ready = {index: step + self._lags[index] for index, step in self._spoke.items()}
+        """Move each delay toward the one at which its effect peaks with the latest input's."""
+        # The step of each peak with no delay. One that falls after the trial's end is never seen.
+        ready = {index: step + self._lags[index] for index, step in self._first_spikes.items()}
         slowest = max((step for step in ready.values() if step < self._now), default=0)
         for index, step in ready.items():
             wait = min(max(slowest - step, 0), self._longest)
             totals[index] += self.settings["rate"] * (wait * self._one - self.delays[index])
 
     def _hebb(self, totals: list[int]) -> None:
+        """Add the paper's eq. 10 for each pair of inputs whose responses overlapped."""
         spans = {}
-        for index, step in self._spoke.items():
+        for index, step in self._first_spikes.items():
             delay, rise, hold, fall, _ = self.responses[index]
             spans[index] = step + delay, min(step + delay + rise + hold + fall, self._now)
         for mine, other in permutations(spans, 2):
             (start, end), (other_start, other_end) = spans[mine], spans[other]
             if max(start, other_start) < min(end, other_end):
-                first = (self._spoke[mine], mine) < (self._spoke[other], other)
+                # In a tie, the lower input is the earlier.
+                first = (self._first_spikes[mine], mine) < (self._first_spikes[other], other)
                 role = "earlier" if first else "later"
                 totals[mine] += self.settings[f"{role}_gain"] * (self._peak - self._previous_peak)
                 totals[mine] += self.settings[f"{role}_leak"] * self.delays[mine]

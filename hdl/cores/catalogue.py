@@ -1,8 +1,12 @@
-"""The cores by name, made from plain options, for ``python -m hdl.export``."""
+"""The cores by name, made from plain options, for ``python -m hdl.export``.
+
+``CORES`` is the one list of them, so a core that is added to it can be exported, and is also
+linted, timed and simulated as a netlist by the tests.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 from amaranth.lib import wiring
 
@@ -10,15 +14,59 @@ from golden.errors import InputError
 from golden.models import MAX_PRAM_INPUTS
 
 from .core import MAX_INPUTS, whole
-from .decay_counter import DecayCounter
 from .learning_parameters import DelayLearnerParameters, LearningPRAMParameters
 from .lfsr import LFSR
-from .parameters import RAFParameters, Synapse, TNLIParameters, probability_code
+from .parameters import probability_code
 from .pram import PRAM
 from .psr_generator import PSRGenerator
+from .raf_parameters import RAFParameters
+from .rc_circuit import DecayCounter
 from .threshold import Threshold
+from .tnli_parameters import Synapse, TNLIParameters
 
-Options = dict[str, Any]
+
+class Options(TypedDict, total=False):
+    """Every option of any core, named as in the ``*Parameters`` classes and in SI units.
+
+    A list has one value for each input or address, or else a single value for all of them.
+    """
+
+    width: int
+    time_bits: int
+    inputs: int
+    size: int
+    seed: int
+    prams: bool
+    p: list[float]
+    # The neuron
+    dt: float
+    v_range: float | None
+    threshold: float
+    refractory: float
+    reset: str | float
+    fire: str
+    R: float
+    C: float
+    frequency: float
+    damping: float
+    method: str
+    # Its synapses
+    weight: list[float]
+    delay: list[float]
+    rise: list[float]
+    hold: list[float]
+    fall: list[float]
+    release: list[float]
+    spontaneous: list[float]
+    # Learning
+    rule: str
+    rate: float
+    penalty_ratio: float
+    eta: float
+    eta_later: float
+    alpha: float
+    alpha_later: float
+    trial_steps: int
 
 
 @dataclass(frozen=True)
@@ -31,7 +79,7 @@ class Made:
 
 @dataclass(frozen=True)
 class Entry:
-    """``defaults`` has every option of ``make``. A list is one value an input or address."""
+    """How to make one core. ``defaults`` has every option that ``make`` must be given."""
 
     summary: str
     defaults: Options
@@ -50,50 +98,94 @@ _RULES: Options = {"rule": "hebbian", "rate": 0.5, "eta": 0.5, "eta_later": 0.08
 _RULES |= {"alpha": 0.008, "alpha_later": 0.004, "trial_steps": 500}
 
 
-def _each(options: Options, name: str, count: int) -> list[float]:
-    values: list[float] = options[name]
+def _each(name: str, values: list[float], count: int) -> list[float]:
+    """The ``count`` values of a list option."""
     if len(values) not in (1, count):
         raise InputError(f"--{name}: give one value or {count}, not {len(values)}")
     return values * (count // len(values))
 
 
-def _only(options: Options, names: Any) -> Options:
-    return {name: value for name, value in options.items() if name in names}
+def _only(settings: dict[str, int], *names: str) -> dict[str, int]:
+    return {name: settings[name] for name in names}
 
 
 def _neuron(options: Options) -> TNLIParameters:
+    """A whole TNLI, even for one of its parts, so that a part alone gets the same integers.
+
+    A part has only some of the options. The others take values that cannot be refused.
+    """
     inputs = whole("--inputs", options.get("inputs", 1), 1, MAX_INPUTS)
-    columns = {name: _each(options, name, inputs) for name in _only(options, _SYNAPSES | _CHANCES)}
-    rows = [{name: column[index] for name, column in columns.items()} for index in range(inputs)]
-    synapses = [Synapse(**{"weight": 0.0} | row) for row in rows]
-    return TNLIParameters(synapses, **_only(options, _NEURON))
+    lists = {
+        "weight": options.get("weight", [0.0]),
+        "delay": options.get("delay", [0.0]),
+        "rise": options.get("rise", [0.0]),
+        "hold": options.get("hold", [0.0]),
+        "fall": options.get("fall", [0.0]),
+        "release": options.get("release", [1.0]),
+        "spontaneous": options.get("spontaneous", [0.0]),
+    }
+    columns = {name: _each(name, values, inputs) for name, values in lists.items()}
+    return TNLIParameters(
+        [Synapse(**{name: column[k] for name, column in columns.items()}) for k in range(inputs)],
+        dt=options["dt"],
+        R=options["R"],
+        C=options["C"],
+        threshold=options["threshold"],
+        refractory=options.get("refractory", 0.0),
+        reset=options["reset"],
+        fire=options.get("fire", "level"),
+        v_range=options["v_range"],
+        width=options["width"],
+        time_bits=options.get("time_bits", 8),
+    )
 
 
 def _units(neuron: TNLIParameters) -> dict[str, str]:
     return {"potential": f"{neuron.lsb:.9g} V", "height or current": f"{neuron.current_lsb:.9g} A"}
 
 
+def _probabilities(options: Options) -> list[float]:
+    """A pRAM's probability at each address."""
+    return _each("p", options["p"], 2 ** whole("--inputs", options["inputs"], 0, MAX_PRAM_INPUTS))
+
+
+def _lfsr(options: Options) -> Made:
+    return Made(LFSR(width=options["width"], seed=options["seed"]))
+
+
 def _pram(options: Options) -> Made:
-    addresses = 2 ** whole("--inputs", options["inputs"], 0, MAX_PRAM_INPUTS)
-    table = [probability_code(p, options["width"]) for p in _each(options, "p", addresses)]
-    tables = [table] * whole("--size", options["size"], 1, MAX_INPUTS)
-    return Made(PRAM(probabilities=tables, **_only(options, ("inputs", "size", "width", "seed"))))
+    inputs, width, seed = options["inputs"], options["width"], options["seed"]
+    table = [probability_code(p, width) for p in _probabilities(options)]
+    size = whole("--size", options["size"], 1, MAX_INPUTS)
+    return Made(
+        PRAM(inputs=inputs, size=size, width=width, seed=seed, probabilities=[table] * size)
+    )
 
 
 def _learning_pram(options: Options) -> Made:
-    table = _each(options, "p", 2 ** whole("--inputs", options["inputs"], 0, MAX_PRAM_INPUTS))
-    given = _only(options, ("rate", "penalty_ratio", "width"))
-    return Made(LearningPRAMParameters(table, **given).core(seed=options["seed"]))
+    synapse = LearningPRAMParameters(
+        _probabilities(options),
+        rate=options["rate"],
+        penalty_ratio=options["penalty_ratio"],
+        width=options["width"],
+    )
+    return Made(synapse.core(seed=options["seed"]))
 
 
 def _psr_generator(options: Options) -> Made:
-    neuron, sizes = _neuron(options), _only(options, ("inputs", "width", "time_bits"))
-    return Made(PSRGenerator(responses=neuron.responses, **sizes), _units(neuron))
+    neuron = _neuron(options)
+    core = PSRGenerator(
+        inputs=options["inputs"],
+        width=neuron.width,
+        time_bits=neuron.time_bits,
+        responses=neuron.responses,
+    )
+    return Made(core, _units(neuron))
 
 
 def _decay_counter(options: Options) -> Made:
     neuron = _neuron(options)
-    settings = _only(neuron.settings, ("decay", "beta"))
+    settings = _only(neuron.settings, "decay", "beta")
     return Made(DecayCounter(width=neuron.width, settings=settings), _units(neuron))
 
 
@@ -102,9 +194,9 @@ def _threshold(options: Options) -> Made:
         raise InputError("--reset: 'full' or 'none'; a partial reset is the decay counter's part")
     # Any slow enough membrane gives the same firing settings.
     neuron = _neuron(options | {"R": 2 * options["dt"], "C": 1.0})
-    settings = _only(neuron.settings, ("fire_above", "refractory_steps", "crossing", "resets"))
+    settings = _only(neuron.settings, "fire_above", "refractory_steps", "crossing", "resets")
     core = Threshold(width=neuron.width, time_bits=neuron.time_bits, settings=settings)
-    return Made(core, _only(_units(neuron), ("potential",)))
+    return Made(core, {"potential": _units(neuron)["potential"]})
 
 
 def _tnli(options: Options) -> Made:
@@ -113,12 +205,33 @@ def _tnli(options: Options) -> Made:
 
 
 def _delay_learner(options: Options) -> Made:
-    learner = DelayLearnerParameters(_neuron(options), **_only(options, _RULES))
+    learner = DelayLearnerParameters(
+        _neuron(options),
+        rule=options["rule"],
+        rate=options["rate"],
+        eta=options["eta"],
+        eta_later=options["eta_later"],
+        alpha=options["alpha"],
+        alpha_later=options["alpha_later"],
+        trial_steps=options["trial_steps"],
+    )
     return Made(learner.core(), _units(learner.neuron) | {"delay": f"{learner.delay_lsb:g} steps"})
 
 
 def _raf(options: Options) -> Made:
-    neuron = RAFParameters(**options)
+    neuron = RAFParameters(
+        frequency=options["frequency"],
+        damping=options["damping"],
+        dt=options["dt"],
+        threshold=options["threshold"],
+        refractory=options["refractory"],
+        reset=str(options["reset"]),
+        fire=options["fire"],
+        method=options["method"],
+        v_range=options["v_range"],
+        width=options["width"],
+        time_bits=options["time_bits"],
+    )
     return Made(neuron.core(), {"potential or stimulus": f"{neuron.lsb:.9g}"})
 
 
@@ -126,11 +239,11 @@ _RANDOM: Options = {"width": 32, "seed": 0}
 _RAF: Options = {"frequency": 1.0, "damping": 0.1, "method": "exact", "reset": "none"}
 
 CORES = {
-    "lfsr": Entry("a leap-forward LFSR", _RANDOM, lambda options: Made(LFSR(**options))),
+    "lfsr": Entry("a leap-forward LFSR", _RANDOM, _lfsr),
     "pram": Entry("a bank of pRAMs", _RANDOM | {"inputs": 1, "size": 1, "p": [0.5]}, _pram),
     "psr-generator": Entry(
         "delayed, shaped currents",
-        {"inputs": 1, "time_bits": 8} | _FORMAT | _MEMBRANE | _SYNAPSES,
+        Options(inputs=1, time_bits=8) | _FORMAT | _MEMBRANE | _SYNAPSES,
         _psr_generator,
     ),
     "decay-counter": Entry("the TNLI's leaky membrane", _FORMAT | _MEMBRANE, _decay_counter),
@@ -139,7 +252,7 @@ CORES = {
     ),
     "tnli": Entry(
         "the whole TNLI neuron",
-        {"inputs": 2, "prams": True} | _RANDOM | _NEURON | _SYNAPSES | _CHANCES,
+        Options(inputs=2, prams=True) | _RANDOM | _NEURON | _SYNAPSES | _CHANCES,
         _tnli,
     ),
     "raf": Entry(
@@ -154,7 +267,7 @@ CORES = {
     ),
     "delay-learner": Entry(
         "a TNLI that learns its delays",
-        {"inputs": 3} | _NEURON | {"reset": "none"} | _SYNAPSES | _RULES,
+        Options(inputs=3) | _NEURON | {"reset": "none"} | _SYNAPSES | _RULES,
         _delay_learner,
     ),
 }

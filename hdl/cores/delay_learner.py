@@ -1,9 +1,19 @@
-"""A TNLI that learns its own delays."""
+"""A TNLI that learns its own delays, as in §4 of its paper.
+
+This file joins three parts: the ``TNLI``, a ``TrialWatcher`` that sums up each trial, and a
+``DelayRule`` that moves the delays. It goes round these states, and takes steps only in ``WATCH``::
+
+                                  ┌─ nothing to learn ─┐
+                                  ↓                    │
+    AFTER_RESET → WRITE_DELAYS → WATCH ── `last` ──→ END_TRIAL → MOVE_DELAYS
+                       ↑                                              │
+                       └──────────────────────────────────────────────┘
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from amaranth import Array, Const, Module, Mux, Signal, signed
+from amaranth import Array, Const, Module, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
@@ -11,7 +21,7 @@ from golden.errors import InputError
 
 from .core import Core, setting_ports, stream_of, timeline, transfer, whole
 from .delay_rule import MAX_LEARNING_INPUTS, DelayRule, delay_format, rule_settings
-from .registers import Response
+from .response import Response
 from .tnli import TNLI, tnli_settings
 from .trial import TrialWatcher
 
@@ -27,9 +37,11 @@ class DelayLearner(Core):
     Parameters
     ----------
     responses:
-        The shapes, and the delays that a reset returns to.
+        One for each of 2 to 8 inputs: the fixed shapes, and the delays that a reset returns to.
     lags:
         For the aligning rule: the steps from each response's start to the peak of its potential.
+    width, time_bits, settings:
+        As for a ``TNLI``. ``time_bits`` is at most ``width`` - 2, to leave a delay a fraction.
 
     Members
     -------
@@ -46,7 +58,7 @@ class DelayLearner(Core):
     It also has the settings of a ``TNLI``.
     """
 
-    delays: Any
+    delays: data.View
     learning: Signal
     aligning: Signal
 
@@ -63,8 +75,10 @@ class DelayLearner(Core):
         self._settings = tnli_settings(width, time_bits), rule_settings(width)
         self._point = delay_format(width, whole("time_bits", time_bits, 1, width - 2)).fraction
         ports = setting_ports(settings, **self._settings[0], **self._settings[1], learning=1)
-        sizes: dict[str, Any] = {"width": width, "time_bits": time_bits}
-        self._neuron = TNLI(inputs=inputs, prams=False, responses=responses, **sizes)
+        sizes = {"width": width, "time_bits": time_bits}
+        self._neuron = TNLI(
+            inputs=inputs, width=width, time_bits=time_bits, prams=False, responses=responses
+        )
         self._rule = DelayRule(delays=[response.delay for response in responses], **sizes)
         lengths = [response.rise + response.hold + response.fall for response in responses]
         lags = [whole("lags", lag, 0, 3 << time_bits) for lag in lags or [0] * inputs]
@@ -79,7 +93,7 @@ class DelayLearner(Core):
         }
         super().__init__(members, latency=self._neuron.latency + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.neuron = neuron = self._neuron
         m.submodules.rule = rule = self._rule
@@ -93,38 +107,54 @@ class DelayLearner(Core):
             self.o.payload.eq(neuron.o.payload),
             self.delays.eq(rule.delays),
         ]
-        last = Signal()
-        with m.If(transfer(self.i)):
-            m.d.sync += last.eq(self.i.p.last)
-        with m.If(watcher.forget):
-            m.d.sync += last.eq(0)
-        over = timeline(m, neuron.o.valid & last, watcher.LATENCY)[-1]
-        learns = self.learning & (rule.aligning | ~watcher.trial.fired)
+        # Round each delay to whole steps, by adding its first bit behind the point.
         for nearest, delay in zip(watcher.delays, rule.delays, strict=True):
             m.d.sync += nearest.eq(delay[self._point :] + delay[self._point - 1])
 
-        # A reset returns the delays to their first values, so it too has to write them.
-        writing, line, just_reset = Signal(), Signal(range(neuron.inputs)), Signal(init=1)
-        written = transfer(neuron.response) & (line == neuron.inputs - 1)
-        m.d.sync += [just_reset.eq(0), writing.eq(just_reset | rule.done | writing & ~written)]
-        with m.If(transfer(neuron.response)):
-            m.d.sync += line.eq(Mux(written, 0, line + 1))
-        new = neuron.response.p
+        # The response to write for the input `line`: its own shape, and its new delay.
+        line, new = Signal(range(neuron.inputs)), neuron.response.p
         for name in ("rise", "hold", "fall", "height"):
             values = (Const(getattr(response, name)) for response in neuron.responses)
             m.d.comb += new[name].eq(Array(values)[line])
         m.d.comb += [
             new.input.eq(line),
             new.delay.eq(Array(watcher.delays)[line]),
-            neuron.response.valid.eq(writing),
             watcher.begins.eq(transfer(self.i)),
             watcher.spikes.eq(self.i.p.spikes),
             watcher.ends.eq(neuron.o.valid),
             watcher.potential.eq(neuron.o.p.potential),
             watcher.fired.eq(neuron.o.p.fired),
-            watcher.forget.eq(over & ~learns | written),
             rule.trial.eq(watcher.trial),
-            rule.start.eq(over & learns),
         ]
-        self._handshake(m, done=neuron.o.valid, able=neuron.i.ready & ~last & ~just_reset)
+
+        last_step_ends = Signal()
+        summed_up = timeline(m, last_step_ends, watcher.LATENCY)[-1]
+        learns = self.learning & (rule.aligning | ~watcher.trial.fired)
+        with m.FSM() as fsm:
+            # A reset returns the delays to their first values, but not the neuron's memory.
+            with m.State("AFTER_RESET"):
+                m.next = "WRITE_DELAYS"
+            with m.State("WRITE_DELAYS"):
+                m.d.comb += neuron.response.valid.eq(1)
+                with m.If(neuron.response.ready):
+                    m.d.sync += line.eq(line + 1)
+                    with m.If(line == neuron.inputs - 1):
+                        m.d.sync += line.eq(0)
+                        m.d.comb += watcher.forget.eq(1)
+                        m.next = "WATCH"
+            with m.State("WATCH"):
+                with m.If(transfer(self.i) & self.i.p.last):
+                    m.next = "END_TRIAL"
+            with m.State("END_TRIAL"):
+                m.d.comb += last_step_ends.eq(neuron.o.valid)
+                with m.If(summed_up & learns):
+                    m.d.comb += rule.start.eq(1)
+                    m.next = "MOVE_DELAYS"
+                with m.Elif(summed_up):
+                    m.d.comb += watcher.forget.eq(1)
+                    m.next = "WATCH"
+            with m.State("MOVE_DELAYS"):
+                with m.If(rule.done):
+                    m.next = "WRITE_DELAYS"
+        self._handshake(m, done=neuron.o.valid, able=neuron.i.ready & fsm.ongoing("WATCH"))
         return m

@@ -1,9 +1,13 @@
-"""The arithmetic of the two delay rules, and the delays that they move."""
+"""The arithmetic of the two delay rules, and the delays that they move: a part of ``DelayLearner``.
+
+Under either rule a new delay is a sum of products, so one multiplier serves both.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Signal, signed
+from amaranth.build import Platform
+from amaranth.hdl import ShapeLike
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,7 +22,7 @@ from .trial import trial_layout
 MAX_LEARNING_INPUTS = 8
 
 
-def rule_settings(width: int) -> dict[str, Any]:
+def rule_settings(width: int) -> dict[str, ShapeLike]:
     """The shapes of the rules' settings. Numbers have the point of a ``formats.coefficient``."""
     gain, leak = signed(width), signed(width - 4)
     hebbian = {"earlier_gain": gain, "earlier_leak": leak, "later_gain": gain, "later_leak": leak}
@@ -26,7 +30,7 @@ def rule_settings(width: int) -> dict[str, Any]:
 
 
 def delay_format(width: int, time_bits: int) -> formats.Fixed:
-    """That of a delay, in steps, while it is being learned."""
+    """The format of a delay while it is being learned: steps, with every spare bit a fraction."""
     return formats.Fixed(width, width - 1 - time_bits)
 
 
@@ -34,12 +38,13 @@ class DelayRule(wiring.Component):
     """Moves the delays after a trial, by one of the rules of ``golden.learning.delays``.
 
     The Hebbian rule, eqs. 9 and 10 of the TNLI paper, adds gain·ΔV + leak·t_d to a delay for each
-    pair that its input is in. The aligning rule adds rate·(wait − t_d) if its input spoke.
+    pair that its input is in. The aligning rule adds rate·(wait − t_d) if its input spiked.
+    Here t_d is the delay, and ΔV and the waits come from the ``trial``.
 
     Members
     -------
     start, done : In(1), Out(1)
-        The other inputs hold from one to the other.
+        Each is a pulse of one clock. The other inputs must hold from one to the other.
     trial : In(trial_layout)
     aligning : In(1)
     rate : In(width - 1)
@@ -51,14 +56,14 @@ class DelayRule(wiring.Component):
 
     start: Signal
     done: Signal
-    trial: Any
+    trial: data.View
     aligning: Signal
     rate: Signal
     earlier_gain: Signal
     earlier_leak: Signal
     later_gain: Signal
     later_leak: Signal
-    delays: Any
+    delays: data.View
 
     def __init__(self, *, delays: Sequence[int], width: int, time_bits: int) -> None:
         self._format, inputs = delay_format(width, time_bits), len(delays)
@@ -73,14 +78,15 @@ class DelayRule(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         inputs, width, point = len(self.delays), self._format.width, self._format.fraction
         m.submodules.sums = sums = MultiplyAccumulate(
             width=width, coefficient_width=width, any_flow=True
         )
 
-        # Two terms, gain then leak, for each input (`mine`) with each input (`other`).
+        # Three nested counters visit two terms, gain then leak, for each input (`mine`) with each
+        # input (`other`). The terms of one `mine` are a row, whose sum is its new delay.
         running, leaking = Signal(), Signal()
         mine, other = Signal(range(inputs)), Signal(range(inputs))
         row_ends = leaking & (other == inputs - 1)
@@ -95,11 +101,13 @@ class DelayRule(wiring.Component):
         pairs = Array(Array(row) for row in trial.pairs)
         earlier = delayed(m, hebbian & pairs[mine][other], 1)
         later = delayed(m, hebbian & pairs[other][mine], 1)
-        # No input pairs with itself, so that turn carries the delay as it was, and the aligning.
+        # No input pairs with itself, so those two terms are free. They carry the old delay, or
+        # else the whole aligning rule, as rate·wait + (1 - rate)·delay.
         itself, leak = delayed(m, mine == other, 1), delayed(m, leaking, 1)
-        aligns = delayed(m, self.aligning & Array(trial.spoke)[mine], 1)
+        aligns = delayed(m, self.aligning & Array(trial.spiked)[mine], 1)
         one = formats.coefficient(width).one
         kept = Mux(aligns, delayed(m, one - self.rate, 1), one)
+        # At most one of the three holds, so an OR chooses. A term with none has the coefficient 0.
         coefficient = (
             Mux(earlier, Mux(leak, self.earlier_leak, self.earlier_gain), 0)
             | Mux(later, Mux(leak, self.later_leak, self.later_gain), 0)
@@ -113,6 +121,7 @@ class DelayRule(wiring.Component):
             sums.start.eq(delayed(m, ~leaking & (other == 0), 2 + sums.ADDEND_AT)),
         ]
 
+        # As a row's sum leaves the pipeline, limit it to the delays that the neuron can have.
         ends = timeline(m, row_ends, 2 + sums.LATENCY)[-1]
         whose, steps = delayed(m, mine, 2 + sums.LATENCY), sums.value[point:-1]
         limited = Mux(sums.value[-1], 0, Cat(Mux(steps.all(), 0, sums.value[:point]), steps))

@@ -1,4 +1,7 @@
-"""The learning rules in physical units, turned into register values, a core and an error bound."""
+"""The learning rules in physical units, turned into settings, a core and an error bound.
+
+``golden.learning`` has the same rules in floats, and each class here also makes its rule for that.
+"""
 
 from math import log2
 
@@ -12,7 +15,8 @@ from .core import whole
 from .delay_learner import DelayLearner
 from .delay_rule import delay_format, rule_settings
 from .learning_pram import LearningPRAM
-from .parameters import FLOAT_SLACK, TNLIParameters, nonzero_code, probability_code
+from .parameters import FLOAT_SLACK, nonzero_code, probability_code
+from .tnli_parameters import TNLIParameters
 
 
 class DelayLearnerParameters:
@@ -20,12 +24,14 @@ class DelayLearnerParameters:
 
     Parameters
     ----------
+    neuron:
+        It has 2 to 8 synapses, none of them stochastic. Their delays are those at the start.
     rule:
         "hebbian" or "aligning": the one that the settings choose.
     eta, eta_later, alpha, alpha_later, trial_steps:
         Those of the paper's eq. 10, and by default its low rates.
     rate:
-        The aligning rule's.
+        The aligning rule's: the share of the way that one trial moves a delay, above 0 and up to 1.
 
     Attributes
     ----------
@@ -70,6 +76,8 @@ class DelayLearnerParameters:
         self.rule = self._hebbian if rule == "hebbian" else Aligning(self.lags, rate, longest)
         time_bits = whole("time_bits", neuron.time_bits, 1, width - 2)
         self.delay_lsb = 1 / delay_format(width, time_bits).one
+        # Eq. 10 moves a delay by η·ΔV times the input's frequency, which is one spike a trial.
+        # `unit_gain` is the η at which one unit of ΔV would move a delay by one of its own units.
         self._steps_per_volt = HEBBIAN_SCALE / (trial_steps * dt) / dt
         unit_gain = self.delay_lsb / (self._steps_per_volt * neuron.lsb)
         point, shapes = formats.coefficient(width).fraction, rule_settings(width)
@@ -115,6 +123,9 @@ class DelayLearnerParameters:
 class LearningPRAMParameters:
     """A ``LearningPRAM``: its first probabilities, by address, and ρ and λ, each a power of two.
 
+    ``rate`` is ρ, the share of the way that a reward moves a probability. A penalty moves it
+    ``penalty_ratio``, λ, times as far. ``width`` is 16, 28 or 32.
+
     Attributes
     ----------
     rule:
@@ -140,6 +151,7 @@ class LearningPRAMParameters:
         }
 
     def _shift(self, name: str, share: float) -> int:
+        """The right shift that multiplies by ``share``."""
         if share not in [2.0**-shift for shift in range(self.width)]:
             raise InputError(f"{name}: {share:g} must be a power of two, 2^-{self.width - 1} to 1")
         return round(-log2(share))

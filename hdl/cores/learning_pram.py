@@ -1,9 +1,14 @@
-"""A pRAM that learns its probabilities from reward and penalty."""
+"""A pRAM that learns its probabilities from reward and penalty.
+
+``golden.learning.reinforcement`` has the rule in floats. Its rates are powers of two here, so
+shifts do the work of multipliers.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from amaranth import Module, Mux, Signal
+from amaranth.build import Platform
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from hdl.stages.logic import add_with_carry, delayed
@@ -18,7 +23,18 @@ _LEARNING = 6
 class LearningPRAM(Core):
     """One ``PRAM``, with Δα = ρ·[r·(a − α) + λ·p·(1 − a − α)] for the α that gave the output a.
 
+    α is a probability, ρ the learning rate and λ the penalty's share of it; r and p are the reward
+    and penalty bits. A reward makes the last output likelier, and a penalty less likely.
     Each term is a share of the way to 0 or to 1, so α cannot leave that range. The latency is 11.
+
+    Parameters
+    ----------
+    inputs, width, seed:
+        Those of ``PRAM``.
+    probabilities:
+        The 2^inputs codes at power-up.
+    settings:
+        The values of the two shifts while they are left unconnected.
 
     Members
     -------
@@ -34,7 +50,7 @@ class LearningPRAM(Core):
     A reset keeps what has been learned.
     """
 
-    reseed: Any
+    reseed: stream.Interface
     reward_shift: Signal
     penalty_shift: Signal
 
@@ -57,19 +73,21 @@ class LearningPRAM(Core):
         }
         super().__init__(members, latency=_LEARNING + self._pram.latency + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.pram = pram = self._pram
         at = timeline(m, transfer(self.i), _LEARNING)
-        step: Any = Signal.like(self.i.payload, name="step", reset_less=True)
+        step = Signal.like(self.i.payload, name="step", reset_less=True)
         with m.If(self._idle):
             m.d.sync += step.eq(self.i.payload)
 
-        # The reward's term starts at clock 1, and the penalty's at clock 2. The way to 1 is ~code.
+        # One pipeline makes both terms: the reward's starts at clock 1, and the penalty's, which
+        # goes the other way, at clock 2. The way to 1 is ~code, and the way to 0 is code.
         upward = pram.o.p.fired ^ at[2]
         way = delayed(m, Mux(upward, ~pram.code, pram.code), 1)
         shift = delayed(m, Mux(at[2], self.penalty_shift, self.reward_shift), 1)
         share = delayed(m, way >> shift, 1)
+        # To go down, add the complement and a carry.
         down = delayed(m, ~upward, 2)
         term = delayed(m, Mux(down, ~share, share).as_signed(), 1)
         code = Signal.like(pram.code, name="code", reset_less=True)
@@ -79,6 +97,8 @@ class LearningPRAM(Core):
         with m.If(at[4] & step.reward | at[5] & step.penalty):
             m.d.sync += code.eq(moved)
 
+        # The last clock writes the new code to the step before's address, and starts this step's
+        # draw. The first step after a reset has no earlier output to learn from.
         has_drawn, address = Signal(), Signal.like(step.spikes, name="address")
         with m.If(at[-1]):
             m.d.sync += [has_drawn.eq(1), address.eq(step.spikes)]

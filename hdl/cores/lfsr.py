@@ -1,9 +1,8 @@
-"""The pRAMs' source of noise."""
-
-from typing import Any
+"""The pRAMs' source of noise: the gateware for the random sequence of ``hdl.sequence``."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth.build import Platform
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hdl.sequence import Sequence
@@ -14,6 +13,9 @@ from .core import stream_of, whole
 
 class LFSR(wiring.Component):
     """A leap-forward LFSR: a word of wholly new bits at every clock.
+
+    A plain LFSR shifts one bit a clock, so each word would be mostly the one before. This makes
+    ``width`` shifts at once. It is not for cryptography.
 
     Parameters
     ----------
@@ -31,14 +33,14 @@ class LFSR(wiring.Component):
         and ignored.
     """
 
-    o: Any
-    reseed: Any
+    o: stream.Interface
+    reseed: stream.Interface
 
     def __init__(self, *, width: int = 32, seed: int = 0) -> None:
         (self.first_word,) = Sequence(width).seeds(1, whole("seed", seed, 0, 2**63 - 1))
         super().__init__({"o": Out(stream_of(word=width)), "reseed": In(stream_of(word=width))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         word = Signal(len(self.o.p.word), init=self.first_word)
         m.d.comb += [self.o.p.word.eq(word), self.o.valid.eq(1), self.reseed.ready.eq(self.o.ready)]

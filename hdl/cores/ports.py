@@ -1,8 +1,11 @@
-"""A core with one plain port for each field, as Verilog users expect."""
+"""A core with one plain port for each field, as Verilog users expect.
 
-from typing import Any
+Amaranth would make a stream's whole payload one wide port. ``hdl.export`` and the benches both use
+this wrapper, so the benches drive the very ports that a user gets.
+"""
 
 from amaranth import Module, Value
+from amaranth.build import Platform
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In
 
@@ -23,11 +26,12 @@ class PlainPorts(wiring.Component):
                 if len(field):
                     name = "_".join(map(str, parts))
                     self._inner[name] = field
+                    # A setting keeps its value, which the export's heading shows.
                     init = member.init if field is value else None
                     members[name] = member.flow(field.shape(), init=init)
         super().__init__(members)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.core = self.core
         for name, inner in self._inner.items():

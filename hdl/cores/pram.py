@@ -1,9 +1,15 @@
-"""The probabilistic RAM: the TNLI's source of random spikes, and its stochastic synapse."""
+"""The probabilistic RAM (pRAM): the first box of the TNLI paper's Figure 1.
+
+A pRAM is a memory of probabilities that its input bits address. With no inputs, a 0-pRAM, it is a
+source of random spikes. With one, a 1-pRAM, it is a stochastic synapse: it has one probability of
+firing on a spike, and another of firing without one.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 from amaranth import Cat, Module, Signal
+from amaranth.build import Platform
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from golden.errors import InputError
@@ -23,6 +29,8 @@ class PRAM(Core):
 
     Parameters
     ----------
+    inputs, size:
+        The address bits of each pRAM, 0 to 8, and the number of pRAMs, 1 to 256.
     width, seed:
         Those of the ``LFSR``.
     probabilities:
@@ -40,8 +48,8 @@ class PRAM(Core):
         Taken between steps, it is the next word drawn. 0 only skips a word.
     """
 
-    probability: Any
-    reseed: Any
+    probability: stream.Interface
+    reseed: stream.Interface
 
     def __init__(
         self,
@@ -69,12 +77,14 @@ class PRAM(Core):
         }
         super().__init__(members, latency=size + 3)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.lfsr = lfsr = self._lfsr
         codes = [code for row in self._tables for code in row]
         m.submodules.codes = table = Table(len(self.code), codes)
 
+        # Clock 0 of a pRAM's turn: read the code that its spikes address. Those of the next pRAM
+        # then shift into the lowest bits.
         spikes = Signal(len(self.i.p.spikes), reset_less=True)
         turn, scanning = Signal(range(self.size)), Signal()
         last = scanning & (turn == self.size - 1)
@@ -87,12 +97,15 @@ class PRAM(Core):
             table.read_enable.eq(scanning),
         ]
 
+        # Clock 1: register the code. Clock 2: compare, and shift the result in from the top, so
+        # that the first pRAM's ends up lowest.
         m.d.sync += self.code.eq(table.read_data)
         drawing = timeline(m, scanning, 2)[2]
         with m.If(drawing):
             fires = lfsr.o.p.word <= self.code
             m.d.sync += self.o.p.fired.eq(Cat(self.o.p.fired[1:], fires))
 
+        # Between steps: writes.
         new = self.probability.p
         m.d.comb += [
             self.probability.ready.eq(self._idle),

@@ -1,9 +1,13 @@
-"""The postsynaptic response (PSR) generator: delayed, shaped currents, summed over time."""
+"""The postsynaptic response (PSR) generator: the second box of the TNLI paper's Figure 1.
+
+It stands for the dendrites. Each spike starts a trapezoid of current, after a delay, and the output
+is the sum of all those under way. ``response`` describes one trapezoid and its taps.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 from amaranth import Cat, Module, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -24,24 +28,27 @@ from .core import (
     transfer,
     whole,
 )
-from .registers import Response, taps
+from .response import Response, taps
 from .table import Table
-from .taps import TAPS, TapWriter, response_layout, tap_layout
+from .tap_writer import TAPS, TapWriter, response_layout, tap_layout
 
 
 class PSRGenerator(Core):
     """The sum of the responses to every spike so far, on ``inputs`` lines.
 
-    A ring remembers the spikes. Each tap of each input looks back into it, a tap a clock, and
-    changes the slope if it finds one; the current is the running sum of the slope. So responses
-    add exactly at any rate, and leave nothing behind. The latency is 6·``inputs`` + 7.
+    A ring buffer remembers each input's recent spikes, a bit a step. A step visits every tap of
+    every input, one a clock. If the ring shows a spike at the tap's age, the tap's value changes
+    the slope, and the slope is then added to the current. So responses add exactly at any rate, and
+    leave nothing behind. The latency is 6·``inputs`` + 7.
 
     Parameters
     ----------
+    inputs:
+        1 to 256.
     width:
-        Of a response's height.
+        The bits of a response's height.
     time_bits:
-        Of each of its delay, rise, hold and fall.
+        The bits of each of its delay, rise, hold and fall.
     responses:
         That of each input at power-up. A reset leaves them alone.
 
@@ -55,7 +62,7 @@ class PSRGenerator(Core):
         clocks. It ends the responses in flight on every input.
     """
 
-    response: Any
+    response: stream.Interface
 
     def __init__(
         self,
@@ -88,20 +95,21 @@ class PSRGenerator(Core):
         }
         super().__init__(members, latency=TAPS * inputs + 7)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         sizes = {"width": self.width, "time_bits": self.time_bits}
         m.submodules.writer = writer = TapWriter(inputs=self.inputs, **sizes)
         layout = tap_layout(**sizes)
         rows = [layout.const(tap._asdict()).as_bits() for r in self.responses for tap in taps(r)]
         m.submodules.taps = table = Table(layout, rows)
+        # The number of this step, which wraps. It is the ring's position, and spans any age.
         now = Signal(self.time_bits + 2)
         m.submodules.ring = ring = Memory(shape=1, depth=self.inputs << len(now), init=[])
 
         # Clock 0 of a tap: read it, and remember its input's spike.
         spikes = Signal(self.inputs, reset_less=True)
         scanning, row = Signal(), Signal(range(len(rows)))
-        line, which = Signal(range(self.inputs)), self._which
+        line, which = Signal(range(self.inputs)), self._which  # the input, and which of its taps
         last = which[-1] & (line == self.inputs - 1)
         with m.If(scanning):
             m.d.sync += [row.eq(row + 1), which.eq(which.rotate_left(1)), scanning.eq(~last)]
@@ -122,7 +130,8 @@ class PSRGenerator(Core):
             remember.en.eq(scanning & which[0]),
         ]
 
-        # Clocks 2 to 4: look back. The ring needs no clearing, as nothing before step 0 counts.
+        # Clocks 2 to 4: look back to the step `then`. Until `now` has wrapped, a negative `then` is
+        # before step 0 and does not count. So neither a reset nor a write need clear the ring.
         tap = delayed(m, table.read_data, 1)
         then = delayed(m, now - tap.age, 1)
         wrapped = Signal()
@@ -132,18 +141,21 @@ class PSRGenerator(Core):
         )
         found = delayed(m, counts & recall.data, 1, reset_less=False)
 
-        # Clock 5: change the slope.
+        # Clock 5: change the slope. A tap of the rise is subtracted, as its complement plus one.
         rising = delayed(m, which[: TAPS // 2].any(), 2)
         term = delayed(m, (tap.value ^ rising.replicate(self.width).as_signed()), 3)
         changed = add_with_carry(self._slope, term, delayed(m, rising, 3))
         with m.If(found):
             m.d.sync += self._slope.eq(changed)
 
+        # After the last tap: the slope is complete, and moves the current.
         done, current = timeline(m, last, 6)[6], self.o.p.current
         with m.If(done):
             m.d.sync += [current.eq(current + self._slope), now.eq(now + 1)]
             m.d.sync += wrapped.eq(wrapped | now.all())
 
+        # A response in flight would end by other taps than it began with, and leave a current for
+        # ever. So a write ends them all, by forgetting every spike.
         m.d.comb += [
             writer.response.payload.eq(self.response.payload),
             writer.response.valid.eq(self.response.valid & self._idle),

@@ -1,9 +1,12 @@
-"""The resonate-and-fire neuron."""
+"""The resonate-and-fire (RAF) neuron: a damped oscillator, kicked by its input, with a threshold.
+
+``RAFParameters`` makes its settings from a frequency and a damping. ``golden.raf`` is the model.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 from amaranth import Module, Mux, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib.wiring import In, Out
 
 from hdl.stages.accumulate import MultiplyAccumulate
@@ -18,9 +21,17 @@ class RAF(Core):
     The four products take turns at one multiplier, and each sum is exact until it is rounded toward
     zero. ``y`` is the velocity divided by ω, which gives both states one format.
 
+    Parameters
+    ----------
+    width, time_bits:
+        The bits of a state or coefficient, 8 to 32, and of the refractory time, 1 to 12.
+    settings:
+        The values of the plain inputs below while they are left unconnected.
+
     Members
     -------
     i : In(stream of ``stimulus``)
+        A jump in v, in the units of the potential.
     o : Out(stream of ``potential``, ``velocity``, ``fired``, ``saturated``)
         ``saturated`` says that a state has been limited since the core was reset.
     vv, vy, yv, yy : In(signed(width))
@@ -55,16 +66,18 @@ class RAF(Core):
         }
         super().__init__(members, latency=2 + self._sums.LATENCY + self._hillock.latency + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.sums = sums = self._sums
         m.submodules.threshold = hillock = self._hillock
+        # v needs no register here: the threshold's output holds it, after any reset.
         v, y = hillock.o.p.potential, Signal.like(sums.value, name="y")
         stimulus, saturated = Signal.like(y, name="stimulus", reset_less=True), Signal()
         with m.If(self._idle):
             m.d.sync += stimulus.eq(self.i.p.stimulus)
 
-        # Term k of vv·v, vy·y, yv·v and yy·y enters at clock k + 1.
+        # Term k of vv·v, vy·y, yv·v and yy·y enters at clock k + 1. The first two are summed with
+        # the stimulus to give v, and the others give y. All enter before either state changes.
         at = timeline(m, transfer(self.i), 4 + sums.LATENCY)
         odd, second_row = Signal(), Signal()
         m.d.sync += [odd.eq(at[1] | at[3]), second_row.eq(at[2] | at[3])]

@@ -1,9 +1,13 @@
-"""The comparator, the refractory timer and the reset."""
+"""The comparator, the refractory timer and the reset: the last box of the TNLI paper's Figure 1.
+
+The decision itself is ``hdl.stages.threshold``. This adds the registers of one neuron.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 from amaranth import Module, Mux, Signal, signed
+from amaranth.build import Platform
+from amaranth.hdl import ShapeLike
 from amaranth.lib.wiring import In, Out
 
 from golden.dynamics import Reset
@@ -22,8 +26,11 @@ from .core import (
 )
 
 
-def firing_settings(width: int, time_bits: int) -> dict[str, Any]:
-    """The shapes of the settings of a ``Threshold``, and of any neuron that has one."""
+def firing_settings(width: int, time_bits: int) -> dict[str, ShapeLike]:
+    """The shapes of the settings of a ``Threshold``, and of any neuron that has one.
+
+    It refuses a ``width`` or ``time_bits`` that no core can have.
+    """
     whole("width", width, MIN_WIDTH, MAX_WIDTH)
     whole("time_bits", time_bits, 1, MAX_TIME_BITS)
     return {"fire_above": signed(width), "refractory_steps": time_bits, "crossing": 1, "resets": 1}
@@ -31,6 +38,13 @@ def firing_settings(width: int, time_bits: int) -> dict[str, Any]:
 
 class Threshold(Core):
     """Decides whether a potential fires: eq. 8 of the TNLI paper. The latency is 3.
+
+    Parameters
+    ----------
+    width, time_bits:
+        The bits of a potential, 8 to 32, and of the refractory time, 1 to 12.
+    settings:
+        The values of the last four members while they are left unconnected.
 
     Members
     -------
@@ -56,7 +70,7 @@ class Threshold(Core):
     ) -> None:
         ports = setting_ports(settings, **firing_settings(width, time_bits))
         self._stage = stage.Threshold(width=width, refractory_bits=time_bits)
-        self._history: Any = Signal(stage.history_layout(time_bits), name="history")
+        self._history = Signal(stage.history_layout(time_bits), name="history")
         members = {
             "i": In(stream_of(potential=signed(width))),
             "o": Out(stream_of(potential=signed(width), fired=1)),
@@ -64,9 +78,10 @@ class Threshold(Core):
         }
         super().__init__(members, latency=stage.Threshold.LATENCY + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.stage = decision = self._stage
+        # The stage's `reset_value` is left at 0, and it has no floor.
         m.d.comb += [
             decision.potential.eq(self.i.p.potential),
             decision.history.eq(self._history),

@@ -1,23 +1,29 @@
-"""The Temporal Noisy-Leaky Integrator: Figure 1 of its paper, box by box."""
+"""The Temporal Noisy-Leaky Integrator (TNLI): the boxes of its paper's Figure 1, in a chain.
+
+Each box is a core with a file of its own, so this file only passes a step from one to the next.
+``TNLIParameters`` makes its settings and memory contents from quantities in SI units.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from amaranth import Module, Signal, signed
+from amaranth.build import Platform
+from amaranth.hdl import ShapeLike
+from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from .core import Core, setting_ports, stream_of
-from .decay_counter import DecayCounter
 from .pram import PRAM
 from .psr_generator import PSRGenerator
-from .registers import Response
+from .rc_circuit import DecayCounter
+from .response import Response
 from .threshold import Threshold, firing_settings
 
 #: The width of a TNLI's probabilities and of its LFSR.
 RANDOM_WIDTH = 32
 
 
-def tnli_settings(width: int, time_bits: int) -> dict[str, Any]:
+def tnli_settings(width: int, time_bits: int) -> dict[str, ShapeLike]:
     """The shapes of a TNLI's settings."""
     return firing_settings(width, time_bits) | {"decay": signed(width), "beta": signed(width)}
 
@@ -30,6 +36,12 @@ class TNLI(Core):
 
     Parameters
     ----------
+    inputs, width, time_bits, responses:
+        Those of ``PSRGenerator``. ``width`` is also that of the potential.
+    settings:
+        The values of the plain inputs below while they are left unconnected.
+    seed:
+        Chooses the pRAMs' random words. Two cores with one seed draw the same words.
     prams:
         False leaves out the pRAMs, and the ``probability`` and ``reseed`` streams.
     probabilities:
@@ -48,9 +60,9 @@ class TNLI(Core):
         The step after a spike is V' = β·V, in place of integration. A full reset has β = 0.
     """
 
-    response: Any
-    probability: Any
-    reseed: Any
+    response: stream.Interface
+    probability: stream.Interface
+    reseed: stream.Interface
     decay: Signal
     beta: Signal
     fire_above: Signal
@@ -93,7 +105,7 @@ class TNLI(Core):
         }
         super().__init__(members, latency=sum(core.latency for core in self._chain) + 1)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         first, dendrites = self._chain[0], self._dendrites
         soma, hillock = self._soma, self._hillock
@@ -107,6 +119,8 @@ class TNLI(Core):
             first.i.valid.eq(self.i.valid & self.i.ready),
             first.i.payload.eq(self.i.payload),
             soma.i.p.current.eq(dendrites.o.p.current),
+            # The threshold still shows the step before. The reset is the soma's work, so the
+            # threshold's own `resets` is left at 0.
             soma.i.p.discharge.eq(self.resets & hillock.o.p.fired),
             soma.decay.eq(self.decay),
             soma.beta.eq(self.beta),
@@ -120,6 +134,7 @@ class TNLI(Core):
         ]
         if first is not dendrites:
             m.d.comb += dendrites.i.payload.eq(first.o.payload)
+        # A part is idle for some of a step, but must take a write only between steps.
         for name, inner in self._writes.items():
             outer = getattr(self, name)
             m.d.comb += [

@@ -1,9 +1,13 @@
-"""The TNLI's soma: the RC circuit, as a counter that is multiplied by a decay rate."""
+"""The RC circuit, or leaky membrane: the third box of the TNLI paper's Figure 1.
+
+The paper's hardware for it is a counter that sums the current and is multiplied by a decay rate at
+each step, which gives the class its name.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 from amaranth import Module, Mux, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib.wiring import In, Out
 
 from hdl.stages.accumulate import MultiplyAccumulate
@@ -17,12 +21,17 @@ MAX_CURRENT_WIDTH = 64
 class DecayCounter(Core):
     """V' = α·(V + current), or β·V in a step of reset: eq. 7 of the TNLI paper.
 
-    The latency is 12.
+    The sum and the product each saturate, and the product is rounded toward zero, so with no
+    current the potential falls to exactly 0. The latency is 12.
 
     Parameters
     ----------
+    width:
+        The bits of the potential and of each coefficient, 8 to 32.
     current_width:
-        ``width``, unless given.
+        The bits of the current: from ``width``, which is the default, to 64.
+    settings:
+        The values of ``decay`` and ``beta`` while they are left unconnected.
 
     Members
     -------
@@ -55,13 +64,15 @@ class DecayCounter(Core):
         }
         super().__init__(members, latency=MultiplyAccumulate.LATENCY + 4)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         width, state, discharge = self.width, self.o.p, self.i.p.discharge
         m.submodules.product = product = self._product
         at = timeline(m, transfer(self.i), self.latency - 1)
 
-        # A current that needs limiting here saturates the sum too, so the result is the same.
+        # Clock 0 narrows the current, to keep the adder short. A current that needs limiting here
+        # saturates the sum too, so the result is the same. Clock 1 adds, clock 2 limits the sum,
+        # and at clock 3 it enters the multiplier.
         current, too_strong = saturate(Mux(discharge, 0, self.i.p.current), width + 1)
         charged, too_full = saturate(delayed(m, state.potential + delayed(m, current, 1), 1), width)
         m.d.comb += [
@@ -69,6 +80,7 @@ class DecayCounter(Core):
             product.coefficient.eq(Mux(delayed(m, discharge, 3), self.beta, self.decay)),
             product.start.eq(1),
         ]
+        # The pipeline runs at every clock, so its results count only at this step's own clocks.
         limited = delayed(m, delayed(m, too_strong, 2) | too_full, 1)
         with m.If(at[3] & limited | at[-1] & product.saturated):
             m.d.sync += state.saturated.eq(1)
