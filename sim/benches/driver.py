@@ -1,10 +1,15 @@
-"""Drives a core's streams, with stalls and resets, and checks it against its twin at every step."""
+"""Drives a core's streams, with stalls and resets, and checks it against its twin at every step.
+
+``Pins`` is for any design, and ``Driver`` adds the handshake of ``hdl.cores.core.Core``. Ports have
+their names in the exported Verilog. ``launch.bench_core`` starts a bench that uses them.
+"""
 
 import random
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sized
+from typing import Generic, Protocol, TypeVar, cast
 
 from cocotb.clock import Clock
+from cocotb.handle import HierarchyObject, LogicArrayObject, LogicObject, SimHandleBase
 from cocotb.triggers import Timer
 
 from sim.runner import parameters, seed
@@ -12,6 +17,7 @@ from sim.runner import parameters, seed
 PERIOD_NS = 10
 #: The most clocks that any core keeps a stream waiting.
 PATIENCE = 2000
+#: A port whose name holds one of these words is read as a signed number.
 _SIGNED = ("potential", "velocity", "current", "value", "total", "product", "delays")
 _STREAMS = ("i", "response", "probability", "reseed")
 
@@ -20,46 +26,78 @@ Fields = Mapping[str, int]
 Write = tuple[str, Fields]
 
 
-class Pins:
-    """A design's ports and clock. Between calls, the time is just after a falling edge."""
+class Twin(Protocol):
+    """What a ``Driver`` needs of a class of ``sim.cores``."""
 
-    def __init__(self, dut: Any) -> None:
+    @property
+    def step(self) -> Callable[..., dict[str, int]]: ...
+
+    def reset(self) -> None: ...
+
+
+TwinT = TypeVar("TwinT", bound=Twin)
+
+
+def bits_in(port: SimHandleBase) -> int:
+    """The width of a port, such as ``dut.o_potential``. A bench finds a core's sizes this way."""
+    assert isinstance(port, Sized)
+    return len(port)
+
+
+class Pins:
+    """A design's ports and clock. Between calls, the time is just after a falling edge.
+
+    ``given`` is the parameters that the test passed, and ``random`` has the run's seed.
+    """
+
+    def __init__(self, dut: HierarchyObject) -> None:
         self.dut, self.random = dut, random.Random(seed())
         self.given = parameters()
         #: Counted for the sake of messages.
         self.steps = 0
-        self._ports: dict[str, Any] = {}
+        # Looking a name up in the simulator is slow, so each answer is kept.
+        self._ports: dict[str, LogicArrayObject | None] = {}
 
     async def start(self) -> None:
+        """Start the clock."""
         if hasattr(self.dut, "rst"):
             self.set(rst=0)
-        Clock(self.dut.clk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+        Clock(cast(LogicObject, self.dut.clk), PERIOD_NS, "ns", impl="gpi").start(start_high=False)
         await Timer(1, "ns")
 
     async def clocks(self, count: int = 1) -> None:
         if count:
             await Timer(count * PERIOD_NS, "ns")
 
-    def port(self, name: str) -> Any:
-        """The port, or None for a field of no bits."""
+    def has(self, name: str) -> bool:
+        """Whether the design has this port. A field of no bits has none."""
         if name not in self._ports:
             self._ports[name] = getattr(self.dut, name, None)
-        return self._ports[name]
+        return self._ports[name] is not None
+
+    def _port(self, name: str) -> LogicArrayObject:
+        port = self._ports[name] if self.has(name) else None
+        assert port is not None, f"the design has no port {name}"
+        return port
+
+    def width_of(self, name: str) -> int:
+        return len(self._port(name))
 
     def set(self, **values: int) -> None:
+        """Drive ports with the low bits of these values. A missing port may be given only 0."""
         for name, value in values.items():
-            port = self.port(name)
-            if port is not None or value:
+            if value or self.has(name):
+                port = self._port(name)
                 port.value = value & (2 ** len(port) - 1)
 
     def get(self, name: str) -> int:
-        port = self.port(name)
+        port = self._port(name)
         value = int(port.value)  # which fails on X, under Icarus
         if any(word in name for word in _SIGNED):
             value -= (value >> len(port) - 1) << len(port)
         return value
 
-    def require(self, condition: Any, message: str) -> None:
+    def require(self, condition: object, message: str) -> None:
         assert condition, f"step {self.steps}: {message}"
 
     def expect(self, **values: int) -> None:
@@ -79,35 +117,47 @@ class Pins:
         return sum((self.random.random() < p) << bit for bit in range(count))
 
 
-class Driver(Pins):
+class Driver(Pins, Generic[TwinT]):
     """Steps a core beside its ``twin``. Each step also checks the latency and the stream rules.
 
     ``stalls`` is the chance, at each opportunity, of a pause or of junk on an idle port.
+    ``waited`` is the clocks for which the core last kept ``i`` waiting.
     """
 
-    def __init__(self, dut: Any, twin: Any, stalls: float = 0.2) -> None:
+    def __init__(self, dut: HierarchyObject, twin: TwinT, stalls: float = 0.2) -> None:
         super().__init__(dut)
-        self.twin, self.stalls = twin, stalls
-        self._streams = [name for name in _STREAMS if self.port(f"{name}_valid") is not None]
+        self.twin, self.stalls, self.waited = twin, stalls, 0
+        self._streams = [name for name in _STREAMS if self.has(f"{name}_valid")]
         self._payloads = [
             name
             for name in self.given["ports"]
             if name.partition("_")[0] in _STREAMS and not name.endswith(("_valid", "_ready"))
         ]
 
-    async def start(self) -> None:
+    async def start(self, *, reset: bool = True) -> None:
+        """Give the core the twin's settings, and start the clock."""
         self.set(o_ready=0, **{f"{name}_valid": 0 for name in self._streams})
         self._junk()
         # A design may have tied its settings off, and then has no ports for them.
         settings = getattr(self.twin, "settings", {})
         self.set(**{name: settings[name] for name in self.given["ports"] if name in settings})
         await super().start()
-        await self.reset()
+        if reset:
+            await self.reset()
 
     def configure(self, settings: Fields) -> None:
+        """Change settings, in the core and in the twin."""
         self.set(**settings)
         if settings:
-            self.twin.settings.update(settings)
+            vars(self.twin)["settings"].update(settings)
+
+    async def until_ready(self) -> None:
+        """Wait for at least a clock, and until the core could take a step."""
+        for self.waited in range(1, PATIENCE):
+            await self.clocks()
+            if self.get("i_ready"):
+                return
+        self.require(False, f"i is not ready in {PATIENCE} clocks")
 
     async def reset(self, during: int | None = None) -> None:
         """Reset for one clock: now, or that many clocks into a step of junk."""
@@ -140,7 +190,7 @@ class Driver(Pins):
             held[f"{write[0]}_ready"] = 0
         await self.clocks(self.given["latency"] - 2)
         self.expect(o_valid=0, **held)
-        expected: dict[str, int] = self.twin.step(**fields)
+        expected = self.twin.step(**fields)
         for _ in range(stall + 1):
             await self.clocks()
             self.expect(o_valid=1, **held, **{f"o_{key}": value for key, value in expected.items()})

@@ -97,6 +97,30 @@ def test_every_core_after_every_command(tmp_path, name, command):
 
 
 @slow
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_unit_kick_rings_as_the_equation_says(tmp_path, command):
+    """Under ``-dsp`` this once gave 268435456, 5678, 6426."""
+    options = CORES["raf"].defaults | OPTIONS["raf"]
+    core = CORES["raf"].make(options).core
+    netlist = after_synthesis(export(tmp_path, "raf", OPTIONS["raf"]), command)
+    held = contents(core, options)["settings"] | {"i_valid": 1, "o_ready": 1}
+    vectors = []
+    for stimulus, potential in ((2**28, 268435456), (0, 266327598), (0, 260072197)):
+        vectors += [(held | {"i_stimulus": stimulus}, {"o_valid": 0})] * (core.latency - 1)
+        vectors += [({}, {"o_valid": 1, "o_potential": potential}), ({}, {"o_valid": 0})]
+    run_bench(netlist, VECTORS, parameters={"vectors": vectors})
+
+
+@slow
+@pytest.mark.parametrize("command", [ICE40, ICE40_DSP])
+def test_with_instantiated_dsp_blocks(tmp_path, command):
+    verilog = export(tmp_path, "decay-counter", {}, "--dsp", "ice40")
+    check(verilog, command, "decay-counter", {})
+    assert synthesise(verilog, command).types()["SB_MAC16"] == 4
+    assert not list(unregistered_dsps(synthesise(verilog, command)))
+
+
+@slow
 @pytest.mark.parametrize(
     ("name", "options", "dsp"),
     [

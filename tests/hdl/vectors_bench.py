@@ -9,7 +9,8 @@ from sim.benches.driver import Pins
 async def plays(dut):
     pins = Pins(dut)
     await pins.start()
-    for pins.steps, (inputs, outputs) in enumerate(pins.given["vectors"]):
+    for inputs, outputs in pins.given["vectors"]:
         pins.set(**inputs)
         await pins.clocks()
         pins.expect(**outputs)
+        pins.steps += 1
