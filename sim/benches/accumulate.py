@@ -2,19 +2,19 @@
 
 from fractions import Fraction
 from math import floor, trunc
-from typing import Any
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.stages.accumulate import GUARD_BITS, MultiplyAccumulate
 
-from .driver import Pins
+from .driver import Pins, bits_in
 
 
 @cocotb.test()
-async def sums_back_to_back(dut: Any) -> None:
+async def sums_back_to_back(dut: HierarchyObject) -> None:
     pins, stage = Pins(dut), MultiplyAccumulate
-    width, coefficient_width = len(dut.operand), len(dut.coefficient)
+    width, coefficient_width = bits_in(dut.operand), bits_in(dut.coefficient)
     top, total = 2 ** (width - 1), Fraction(0)
     terms: list[dict[str, int]] = []
     for _ in range(1500):

@@ -1,7 +1,6 @@
 """Random neurons, and those of the papers, for the benches and the tests."""
 
 from random import Random
-from typing import Any
 
 from hdl.cores import Synapse, TNLIParameters
 
@@ -17,12 +16,12 @@ DELAY_LEARNING = [
 ]
 
 
-def variability(inhibitory: int, p: float, **options: Any) -> TNLIParameters:
+def variability(inhibitory: int, p: float, *, time_bits: int = 8) -> TNLIParameters:
     """The neuron of the paper's §6 and §7, with a 0-pRAM at each input."""
     shape = {"delay": 5 * MS, "rise": 5 * MS, "hold": 10 * MS, "fall": 5 * MS}
     weights = [5 * PA] * 100 + [-5 * PA] * inhibitory
     synapses = [Synapse(weight=w, release=p, spontaneous=p, **shape) for w in weights]
-    return TNLIParameters(synapses, refractory=2 * MS, **options)
+    return TNLIParameters(synapses, refractory=2 * MS, time_bits=time_bits)
 
 
 def random_synapse(random: Random, longest: int, stochastic: bool = False) -> Synapse:

@@ -1,25 +1,25 @@
 """The decay counter against its twin, and against the golden membrane."""
 
 from math import inf
-from typing import Any
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.cores import Synapse, TNLIParameters
 from sim import cores
 
-from .driver import Driver
+from .driver import Driver, bits_in
 from .scoreboard import Scoreboard
 
 
-async def _start(dut: Any) -> Driver:
-    bench = Driver(dut, cores.DecayCounter({"decay": 0, "beta": 0}, len(dut.o_potential)))
+async def _start(dut: HierarchyObject) -> Driver[cores.DecayCounter]:
+    bench = Driver(dut, cores.DecayCounter({"decay": 0, "beta": 0}, bits_in(dut.o_potential)))
     await bench.start()
     return bench
 
 
 @cocotb.test()
-async def follows_golden(dut: Any) -> None:
+async def follows_golden(dut: HierarchyObject) -> None:
     bench, steps = await _start(dut), 200
     for resistance in (20e6, 166e6, 1e9):
         neuron = TNLIParameters(
@@ -27,7 +27,7 @@ async def follows_golden(dut: Any) -> None:
             R=resistance,
             threshold=inf,
             v_range=0.24,
-            width=len(dut.o_potential),
+            width=bits_in(dut.o_potential),
         )
         golden = Scoreboard(neuron, steps)
         bench.configure({"decay": neuron.settings["decay"]})
@@ -40,24 +40,26 @@ async def follows_golden(dut: Any) -> None:
 
 
 @cocotb.test()
-async def any_settings_and_currents(dut: Any) -> None:
-    bench, width = await _start(dut), len(dut.o_potential)
+async def any_settings_and_currents(dut: HierarchyObject) -> None:
+    bench, width = await _start(dut), bits_in(dut.o_potential)
     for _ in range(150):
         bench.configure({"decay": bench.word(width), "beta": bench.word(width)})
         for _ in range(4):
-            size = bench.random.choice((width - 1, width, min(width + 1, len(dut.i_current))))
-            current = bench.word(len(dut.i_current) if bench.bits(1, 0.1) else size)
+            size = bench.random.choice((width - 1, width, min(width + 1, bits_in(dut.i_current))))
+            current = bench.word(bits_in(dut.i_current) if bench.bits(1, 0.1) else size)
             await bench.step(current=current, discharge=bench.bits(1, 0.3))
         await bench.reset(during=bench.random.randrange(bench.given["latency"]))
 
 
 @cocotb.test()
-async def saturates_at_each_end_and_no_sooner(dut: Any) -> None:
-    bench, top = await _start(dut), 2 ** (len(dut.o_potential) - 1)
+async def saturates_at_each_end_and_no_sooner(dut: HierarchyObject) -> None:
+    bench, top = await _start(dut), 2 ** (bits_in(dut.o_potential) - 1)
     bench.configure({"decay": top // 2})
     for end, beyond in ((top - 1, 1), (-top, -1)):
         cases = [(end, beyond), (-end - 1, 2 * end + 1, beyond), (-end - 1, 4 * end)]
-        for currents in cases if len(dut.i_current) > len(dut.o_potential) + 1 else cases[:1]:
+        for currents in (
+            cases if bits_in(dut.i_current) > bits_in(dut.o_potential) + 1 else cases[:1]
+        ):
             await bench.reset()
             states = [await bench.step(current=current, discharge=0) for current in currents]
             flags = [state["saturated"] for state in states]

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict, Unpack
 
 import cocotb
 import numpy as np
+from cocotb.handle import HierarchyObject
 
 from golden.learning.delays import SILENT, Trial, whole_steps
 from hdl.cores import DelayLearnerParameters, Synapse, TNLIParameters
@@ -13,23 +14,36 @@ from sim import cores
 from sim.runner import parameters
 
 from .cases import MS
-from .driver import PATIENCE, Driver
+from .driver import Driver, bits_in
 from .scoreboard import GoldenCurrent, Scoreboard, spike_word
 
 
-class Bench(Driver):
-    def __init__(self, dut: Any, trials: int, threshold: float = 15e-3, **rates: Any) -> None:
+class Rule(TypedDict, total=False):
+    """The keywords of ``DelayLearnerParameters``."""
+
+    rule: str
+    rate: float
+    eta: float
+    eta_later: float
+    alpha: float
+    alpha_later: float
+    trial_steps: int
+
+
+class Bench(Driver[cores.DelayLearner]):
+    """A delay learner with golden's neuron and rule beside it, for at most ``trials`` trials."""
+
+    def __init__(
+        self, dut: HierarchyObject, trials: int, threshold: float = 15e-3, **rates: Unpack[Rule]
+    ) -> None:
         self.synapses = [Synapse(**synapse) for synapse in parameters()["synapses"]]
         self.inputs, self.threshold = len(self.synapses), threshold
-        self.sizes: dict[str, Any] = {
-            "width": len(dut.fire_above),
-            "time_bits": len(dut.refractory_steps),
-        }
+        self.width, self.time_bits = bits_in(dut.fire_above), bits_in(dut.refractory_steps)
         self.delays = np.rint([synapse.delay / MS for synapse in self.synapses])
         self.learner = DelayLearnerParameters(self._neuron(), **rates)
         learner, self.length = self.learner, rates.get("trial_steps", 500)
         twin = cores.DelayLearner(
-            learner.settings, learner.neuron.responses, learner.lags, **self.sizes
+            learner.settings, learner.neuron.responses, learner.lags, self.width, self.time_bits
         )
         super().__init__(dut, twin, stalls=0.05)
         self.golden = Scoreboard(self.learner.neuron, trials * self.length)
@@ -38,19 +52,19 @@ class Bench(Driver):
     def _neuron(self) -> TNLIParameters:
         delays = zip(self.synapses, whole_steps(self.delays), strict=True)
         synapses = [replace(synapse, delay=delay * MS) for synapse, delay in delays]
-        firing: dict[str, Any] = {
-            "threshold": self.threshold,
-            "refractory": 5 * MS,
-            "reset": "none",
-        }
-        return TNLIParameters(synapses, v_range=0.12, **firing, **self.sizes)
+        return TNLIParameters(
+            synapses,
+            threshold=self.threshold,
+            refractory=5 * MS,
+            reset="none",
+            v_range=0.12,
+            width=self.width,
+            time_bits=self.time_bits,
+        )
 
     async def settled_delays(self) -> list[int]:
         """The core's delays once it is ready for the next trial, which must be the twin's."""
-        for self.waited in range(1, PATIENCE):
-            await self.clocks()
-            if self.get("i_ready"):
-                break
+        await self.until_ready()
         self.expect(**{f"delays_{index}": delay for index, delay in enumerate(self.twin.delays)})
         return list(self.twin.delays)
 
@@ -77,7 +91,7 @@ class Bench(Driver):
 
 
 @cocotb.test()
-async def paper_learns_its_pattern_at_the_fifth_trial(dut: Any) -> None:
+async def paper_learns_its_pattern_at_the_fifth_trial(dut: HierarchyObject) -> None:
     bench = Bench(dut, 7, eta=0.5, eta_later=0.08)
     await bench.start()
     fired = [await bench.trial((0, 30, 60)) for _ in range(6)]
@@ -87,10 +101,10 @@ async def paper_learns_its_pattern_at_the_fifth_trial(dut: Any) -> None:
 
 @cocotb.test()
 @cocotb.parametrize(rule=["hebbian", "aligning"])
-async def random_patterns_follow_golden(dut: Any, rule: str) -> None:
-    steps = 2 ** len(dut.refractory_steps) + 60
-    rates = {"eta": 0.03, "eta_later": 0.02, "alpha": 0.03, "alpha_later": 0.01}
-    bench = Bench(dut, 8, threshold=0.1, trial_steps=steps, rule=rule, rate=0.3, **rates)
+async def random_patterns_follow_golden(dut: HierarchyObject, rule: str) -> None:
+    steps = 2 ** bits_in(dut.refractory_steps) + 60
+    rates = Rule(rule=rule, rate=0.3, eta=0.03, eta_later=0.02, alpha=0.03, alpha_later=0.01)
+    bench = Bench(dut, 8, threshold=0.1, **rates | Rule(trial_steps=steps))
     await bench.start()
     first = bench.delays
     for _ in range(8):
@@ -100,11 +114,11 @@ async def random_patterns_follow_golden(dut: Any, rule: str) -> None:
 
 
 @cocotb.test()
-async def an_overlap_of_one_step_teaches_and_none_does_not(dut: Any) -> None:
+async def an_overlap_of_one_step_teaches_and_none_does_not(dut: HierarchyObject) -> None:
     bench = Bench(dut, 3, threshold=0.1, trial_steps=80, eta=0, alpha=0.03, alpha_later=0.01)
     bench.stalls = 0
     await bench.start()
-    inputs, width = bench.inputs, bench.sizes["width"]
+    inputs, width = bench.inputs, bench.width
     for overlap in (0, 1, 1):
         (delay, rise, hold, fall, _), later = bench.twin.responses[:2]
         gap, before = delay + rise + hold + fall - later.delay - overlap, bench.twin.delays
@@ -115,10 +129,10 @@ async def an_overlap_of_one_step_teaches_and_none_does_not(dut: Any) -> None:
 
 
 @cocotb.test()
-async def any_settings_and_trials(dut: Any) -> None:
+async def any_settings_and_trials(dut: HierarchyObject) -> None:
     bench = Bench(dut, 1, eta=0)
     await bench.start()
-    width, random = bench.sizes["width"], bench.random
+    width, random = bench.width, bench.random
     for _ in range(80):
         new = {f"{role}_gain": bench.word(width) for role in ("earlier", "later")}
         new |= {f"{role}_leak": bench.word(width - 4) for role in ("earlier", "later")}

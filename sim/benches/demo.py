@@ -1,17 +1,16 @@
 """A demo from its buttons to its LEDs, against its twin."""
 
-from typing import Any
-
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.designs.panel import DEBOUNCE_STEPS, STEPS_A_SECOND
 from sim.demos import twin
 
-from .driver import Pins
+from .driver import Pins, bits_in
 
 
 @cocotb.test()
-async def follows_its_twin(dut: Any) -> None:
+async def follows_its_twin(dut: HierarchyObject) -> None:
     pins = Pins(dut)
     buttons, clocks = pins.given["buttons"], pins.given["clock_hz"] // STEPS_A_SECOND
     pins.set(buttons=0)
@@ -26,13 +25,15 @@ async def follows_its_twin(dut: Any) -> None:
             pins.steps = step
             pins.set(buttons=session[step])
             await pins.clocks()
-            pins.set(buttons=pins.bits(len(dut.buttons), 0.5))  # only a step's one sample counts
+            pins.set(
+                buttons=pins.bits(bits_in(dut.buttons), 0.5)
+            )  # only a step's one sample counts
             await pins.clocks(clocks - 1)
             pins.expect(leds=leds)
 
 
 @cocotb.test()
-async def long_wait_for_a_press_at_the_real_clock(dut: Any) -> None:
+async def long_wait_for_a_press_at_the_real_clock(dut: HierarchyObject) -> None:
     pins = Pins(dut)
     pins.set(buttons=1)
     await pins.start()

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import cocotb
 import numpy as np
+from cocotb.handle import HierarchyObject
 
 from golden.circuit import flatten
 from golden.dynamics import Reset
@@ -13,11 +13,11 @@ from golden.network import Network
 from golden.simulator import Simulator
 from hdl.stages.threshold import Threshold
 
-from .driver import Pins
+from .driver import Pins, bits_in
 
 
 @cocotb.test()
-async def every_rule_follows_golden(dut: Any) -> None:
+async def every_rule_follows_golden(dut: HierarchyObject) -> None:
     pins = Pins(dut)
     await pins.start()
     for reset, crossing, floored, refractory in product(Reset, (0, 1), (0, 1), (0, 1, 2, 7)):
@@ -26,7 +26,7 @@ async def every_rule_follows_golden(dut: Any) -> None:
 
 
 async def _follow(pins: Pins, reset: Reset, crossing: int, floored: int, refractory: int) -> None:
-    width = len(pins.dut.potential)
+    width = bits_in(pins.dut.potential)
     threshold = pins.random.randrange(1, 2 ** (width - 3))
     limit = 2 * threshold if reset == Reset.SNNTORCH else -pins.random.randrange(2 ** (width - 2))
     reset_value = pins.word(width) if reset == Reset.TO_VALUE else threshold

@@ -1,7 +1,5 @@
 """Runs a core's bench on the ports that its Verilog export has."""
 
-from typing import Any
-
 from amaranth.lib import wiring
 
 from hdl.cores.ports import PlainPorts
@@ -17,7 +15,7 @@ def bench_core(
     tests: str | None = None,
     verilog: str | None = None,
     optimise: int = 0,
-    **parameters: Any,
+    **parameters: object,
 ) -> None:
     """Run ``sim.benches.<bench>`` on ``core``, or on ``verilog`` that stands for it.
 

@@ -1,20 +1,21 @@
 """The reward and penalty pRAM against its twin and the golden rule."""
 
-from typing import Any
-
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from golden.learning.reinforcement import RateCritic
 from hdl.cores import LearningPRAMParameters
 from sim import cores
 from sim.runner import parameters
 
-from .driver import Driver
+from .driver import Driver, bits_in
 
 
-async def _start(dut: Any, stalls: float) -> tuple[Driver, LearningPRAMParameters]:
+async def _start(
+    dut: HierarchyObject, stalls: float
+) -> tuple[Driver[cores.LearningPRAM], LearningPRAMParameters]:
     given = parameters()
-    synapse = LearningPRAMParameters(given["probabilities"], width=len(dut.o_code))
+    synapse = LearningPRAMParameters(given["probabilities"], width=bits_in(dut.o_code))
     twin = cores.LearningPRAM(synapse.probabilities, synapse.settings, synapse.width)
     bench = Driver(dut, twin, stalls)
     await bench.start()
@@ -22,7 +23,7 @@ async def _start(dut: Any, stalls: float) -> tuple[Driver, LearningPRAMParameter
 
 
 @cocotb.test()
-async def follows_golden_under_any_judge(dut: Any) -> None:
+async def follows_golden_under_any_judge(dut: HierarchyObject) -> None:
     bench, first = await _start(dut, 0.2)
     golden, bound, period = list(bench.given["probabilities"]), 0.0, 2**first.width - 1
     for shifts in [(0, 1), (7, 4), (1, 0), (3, 2), (first.width - 1, 0), (0, first.width - 1)]:
@@ -51,7 +52,7 @@ async def follows_golden_under_any_judge(dut: Any) -> None:
 
 
 @cocotb.test()
-async def long_run_to_a_target_rate(dut: Any) -> None:
+async def long_run_to_a_target_rate(dut: HierarchyObject) -> None:
     bench, synapse = await _start(dut, 0)
     golden, period = list(bench.given["probabilities"]), 2**synapse.width - 1
     before, reward = None, False

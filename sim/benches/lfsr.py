@@ -1,12 +1,11 @@
 """The LFSR against a plain one-bit shift register with the same polynomial."""
 
-from typing import Any
-
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.sequence import Sequence
 
-from .driver import Pins
+from .driver import Pins, bits_in
 
 
 def _shifted(word: int, sequence: Sequence) -> int:
@@ -16,8 +15,8 @@ def _shifted(word: int, sequence: Sequence) -> int:
 
 
 @cocotb.test()
-async def leaps_stalls_and_reseeds(dut: Any) -> None:
-    pins, sequence = Pins(dut), Sequence(len(dut.o_word))
+async def leaps_stalls_and_reseeds(dut: HierarchyObject) -> None:
+    pins, sequence = Pins(dut), Sequence(bits_in(dut.o_word))
     word = first = pins.given["first_word"]
     pins.set(o_ready=0, reseed_valid=0, reseed_word=0)
     await pins.start()

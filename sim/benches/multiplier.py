@@ -2,17 +2,17 @@
 
 from collections import deque
 from itertools import product
-from typing import Any
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
-from .driver import Pins
+from .driver import Pins, bits_in
 
 
 @cocotb.test()
-async def a_product_every_clock(dut: Any) -> None:
+async def a_product_every_clock(dut: HierarchyObject) -> None:
     pins = Pins(dut)
-    widths = len(dut.a), len(dut.b)
+    widths = bits_in(dut.a), bits_in(dut.b)
     # The ends of the range, and each side of every boundary between partial products.
     corners = [
         [-(2 ** (w - 1)), 2 ** (w - 1) - 1, 0, 1, -1]

@@ -1,9 +1,9 @@
 """A bank of pRAMs against its twin, and against the probabilities that it was given."""
 
 from math import sqrt
-from typing import Any
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.cores import probability_code
 from sim import cores
@@ -12,30 +12,30 @@ from sim.runner import parameters
 from .driver import Driver
 
 
-async def _start(dut: Any) -> Driver:
+async def _start(dut: HierarchyObject) -> Driver[cores.PRAM]:
     given = parameters()
     bench = Driver(dut, cores.PRAM(given["probabilities"], given["width"], given["seed"]))
     await bench.start()
     return bench
 
 
-async def _write(bench: Driver, pram: int, address: int, code: int) -> None:
+async def _write(bench: Driver[cores.PRAM], pram: int, address: int, code: int) -> None:
     await bench.write("probability", pram=pram, address=address, code=code)
     bench.twin.probabilities[pram][address] = code
 
 
-async def _fill(bench: Driver, code: int) -> None:
+async def _fill(bench: Driver[cores.PRAM], code: int) -> None:
     for pram, table in enumerate(bench.twin.probabilities):
         for address in range(len(table)):
             await _write(bench, pram, address, code)
 
 
-def _spikes(bench: Driver) -> int:
+def _spikes(bench: Driver[cores.PRAM]) -> int:
     return bench.bits(bench.given["size"] * bench.given["inputs"], 0.5)
 
 
 @cocotb.test()
-async def from_power_up_with_writes_and_resets(dut: Any) -> None:
+async def from_power_up_with_writes_and_resets(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     size, inputs, width = (bench.given[key] for key in ("size", "inputs", "width"))
     for step in range(400):
@@ -57,7 +57,7 @@ async def from_power_up_with_writes_and_resets(dut: Any) -> None:
 
 
 @cocotb.test()
-async def the_extreme_words_keep_0_and_1_exact(dut: Any) -> None:
+async def the_extreme_words_keep_0_and_1_exact(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     top = 2 ** bench.given["width"] - 1
     for code, word, fires in ((0, 1, 0), (1, 1, 1), (top - 1, top, 0), (top, top, 1)):
@@ -69,7 +69,7 @@ async def the_extreme_words_keep_0_and_1_exact(dut: Any) -> None:
 
 
 @cocotb.test()
-async def fires_at_the_rate_given(dut: Any) -> None:
+async def fires_at_the_rate_given(dut: HierarchyObject) -> None:
     bench, p, steps = await _start(dut), 0.3, 300
     await _fill(bench, probability_code(p, bench.given["width"]))
     count = sum(

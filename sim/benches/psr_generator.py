@@ -1,9 +1,9 @@
 """The PSR generator against its twin, and against the golden responses."""
 
 from itertools import product
-from typing import Any
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.cores import Response, TNLIParameters
 from sim import cores
@@ -14,23 +14,23 @@ from .driver import Driver
 from .scoreboard import GoldenCurrent
 
 
-async def _start(dut: Any) -> Driver:
+async def _start(dut: HierarchyObject) -> Driver[cores.PSRGenerator]:
     bench = Driver(dut, cores.PSRGenerator([Response(*r) for r in parameters()["responses"]]))
     await bench.start()
     return bench
 
 
-def _sizes(bench: Driver) -> tuple[int, int, int]:
+def _sizes(bench: Driver[cores.PSRGenerator]) -> tuple[int, int, int]:
     """The inputs, the width and the longest piece of a response."""
     return len(bench.given["responses"]), bench.given["width"], 2 ** bench.given["time_bits"] - 1
 
 
-async def _write(bench: Driver, index: int, response: Response) -> None:
+async def _write(bench: Driver[cores.PSRGenerator], index: int, response: Response) -> None:
     await bench.write("response", input=index, **response._asdict())
     bench.twin.write(index, response)
 
 
-async def _drain(bench: Driver, steps: int) -> None:
+async def _drain(bench: Driver[cores.PSRGenerator], steps: int) -> None:
     for _ in range(steps):
         await bench.step(spikes=0)
     for _ in range(3):
@@ -38,7 +38,7 @@ async def _drain(bench: Driver, steps: int) -> None:
 
 
 @cocotb.test()
-async def from_power_up(dut: Any) -> None:
+async def from_power_up(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     for _ in range(60):
         await bench.step(spikes=bench.bits(_sizes(bench)[0], 0.3))
@@ -46,7 +46,7 @@ async def from_power_up(dut: Any) -> None:
 
 
 @cocotb.test()
-async def follows_golden_at_any_rate(dut: Any) -> None:
+async def follows_golden_at_any_rate(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     inputs, width, longest = _sizes(bench)
     for rate in (0.02, 0.3, 1):
@@ -64,7 +64,7 @@ async def follows_golden_at_any_rate(dut: Any) -> None:
 
 
 @cocotb.test()
-async def edges_and_ramps_of_every_kind(dut: Any) -> None:
+async def edges_and_ramps_of_every_kind(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     for rise, hold, fall in product((0, 1, 3), (0, 2), (0, 1, 7)):
         height = bench.word(_sizes(bench)[1])
@@ -76,7 +76,7 @@ async def edges_and_ramps_of_every_kind(dut: Any) -> None:
 
 
 @cocotb.test()
-async def the_largest_responses_do_not_wrap(dut: Any) -> None:
+async def the_largest_responses_do_not_wrap(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     inputs, width, longest = _sizes(bench)
     for height in (2 ** (width - 1) - 1, -(2 ** (width - 1))):
@@ -89,7 +89,7 @@ async def the_largest_responses_do_not_wrap(dut: Any) -> None:
 
 
 @cocotb.test()
-async def writes_and_resets_in_flight_leave_nothing(dut: Any) -> None:
+async def writes_and_resets_in_flight_leave_nothing(dut: HierarchyObject) -> None:
     bench = await _start(dut)
     inputs, width, longest = _sizes(bench)
 

@@ -1,26 +1,26 @@
 """The RAF against its twin and the golden model."""
 
-from typing import Any
+from functools import partial
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.cores import RAFParameters
 from sim import cores
 from sim.runner import parameters
 
-from .driver import Driver
+from .driver import Driver, bits_in
 from .scoreboard import Scoreboard
 
 
-class Bench(Driver):
+class Bench(Driver[cores.RAF]):
     """A RAF with golden beside it. Frequencies are in cycles a step."""
 
-    def __init__(self, dut: Any, stalls: float = 0.2) -> None:
-        self.width = len(dut.fire_above)
+    def __init__(self, dut: HierarchyObject, stalls: float = 0.2) -> None:
+        self.width = bits_in(dut.fire_above)
         super().__init__(dut, cores.RAF(parameters()["settings"], self.width), stalls)
-
-    def neuron(self, v_range: float = 16, **options: Any) -> RAFParameters:
-        return RAFParameters(dt=1, width=self.width, v_range=v_range, **options)
+        #: Makes parameters for this core.
+        self.neuron = partial(RAFParameters, dt=1, width=self.width, v_range=16)
 
     async def load(self, neuron: RAFParameters, steps: int) -> None:
         await self.start()
@@ -34,7 +34,7 @@ class Bench(Driver):
 
 
 @cocotb.test()
-async def rebounds_from_inhibition(dut: Any) -> None:
+async def rebounds_from_inhibition(dut: HierarchyObject) -> None:
     bench = Bench(dut)
     await bench.load(bench.neuron(frequency=0.01, damping=0.1, threshold=0.5, v_range=2), 100)
     states = [await bench.follow(-float(step == 0)) for step in range(100)]
@@ -44,7 +44,7 @@ async def rebounds_from_inhibition(dut: Any) -> None:
 
 @cocotb.test()
 @cocotb.parametrize(method=["exact", "euler"])
-async def random_neurons_changed_in_flight(dut: Any, method: str) -> None:
+async def random_neurons_changed_in_flight(dut: HierarchyObject, method: str) -> None:
     bench = Bench(dut)
     random = bench.random
 
@@ -75,7 +75,7 @@ async def random_neurons_changed_in_flight(dut: Any, method: str) -> None:
 
 
 @cocotb.test()
-async def saturates_and_then_comes_to_rest(dut: Any) -> None:
+async def saturates_and_then_comes_to_rest(dut: HierarchyObject) -> None:
     bench = Bench(dut)
     await bench.load(bench.neuron(frequency=1 / 8, damping=0.1), 400)
     states = [await bench.follow(12.0 * (step < 40 and step % 8 == 0)) for step in range(400)]
@@ -85,7 +85,7 @@ async def saturates_and_then_comes_to_rest(dut: Any) -> None:
 
 
 @cocotb.test()
-async def any_settings_and_stimuli(dut: Any) -> None:
+async def any_settings_and_stimuli(dut: HierarchyObject) -> None:
     bench = Bench(dut)
     await bench.start()
     for _ in range(120):
@@ -98,7 +98,7 @@ async def any_settings_and_stimuli(dut: Any) -> None:
 
 
 @cocotb.test()
-async def long_run_of_the_slowest_and_least_damped(dut: Any) -> None:
+async def long_run_of_the_slowest_and_least_damped(dut: HierarchyObject) -> None:
     bench, steps = Bench(dut, stalls=0), 100_000
     await bench.load(bench.neuron(frequency=1e-3, damping=0.01, threshold=1, v_range=32), steps)
     for _ in range(steps):

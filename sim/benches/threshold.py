@@ -1,21 +1,20 @@
 """The threshold core against its twin, and against eq. 8. The neurons' benches add golden."""
 
-from typing import Any
-
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from sim import cores
 
-from .driver import Driver
+from .driver import Driver, bits_in
 
 _PLAIN = {"fire_above": 0, "refractory_steps": 0, "crossing": 0, "resets": 0}
 
 
 @cocotb.test()
-async def fires_once_a_refractory_time(dut: Any) -> None:
+async def fires_once_a_refractory_time(dut: HierarchyObject) -> None:
     bench = Driver(dut, cores.Threshold(_PLAIN))
     await bench.start()
-    for steps in (0, 1, 2, 5, 2 ** len(dut.refractory_steps) - 1):
+    for steps in (0, 1, 2, 5, 2 ** bits_in(dut.refractory_steps) - 1):
         await bench.reset()
         bench.configure({"refractory_steps": steps})
         run = range(2 * steps + 3)
@@ -24,8 +23,8 @@ async def fires_once_a_refractory_time(dut: Any) -> None:
 
 
 @cocotb.test()
-async def any_settings_and_potentials(dut: Any) -> None:
-    bench, width = Driver(dut, cores.Threshold(_PLAIN)), len(dut.fire_above)
+async def any_settings_and_potentials(dut: HierarchyObject) -> None:
+    bench, width = Driver(dut, cores.Threshold(_PLAIN)), bits_in(dut.fire_above)
     await bench.start()
     for _ in range(80):
         threshold = bench.word(width)

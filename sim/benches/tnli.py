@@ -1,44 +1,47 @@
 """The TNLI against its twin and the golden model."""
 
-from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import cocotb
+from cocotb.handle import HierarchyObject
 
 from hdl.cores import Response, Synapse, TNLIParameters
 from sim import cores
 from sim.runner import parameters
 
 from .cases import MOTION, MS, PA, random_synapse, variability
-from .driver import Driver, Write
+from .driver import Driver, Write, bits_in
 from .scoreboard import GoldenCurrent, Scoreboard, spike_word
 
 
-class Bench(Driver):
+class Bench(Driver[cores.TNLI]):
     """A TNLI with golden beside it. Golden is given the spikes that the pRAMs release."""
 
-    def __init__(self, dut: Any, stalls: float = 0.2) -> None:
+    def __init__(self, dut: HierarchyObject, stalls: float = 0.2) -> None:
         given = parameters()
         responses = [Response(*response) for response in given["responses"]]
-        self.inputs, self.width = len(responses), len(dut.fire_above)
+        self.inputs, self.width = len(responses), bits_in(dut.fire_above)
         twin = cores.TNLI(
             given["settings"], responses, given["probabilities"], self.width, given["seed"]
         )
         super().__init__(dut, twin, stalls)
+        #: Makes parameters for this core, from a synapse for each input.
+        self.neuron = partial(
+            TNLIParameters, width=self.width, time_bits=bits_in(dut.refractory_steps)
+        )
 
-    def neuron(self, synapses: Sequence[Synapse], **options: Any) -> TNLIParameters:
-        """Parameters for this core, with any spare inputs silent."""
-        spare = [Synapse(weight=0)] * (self.inputs - len(synapses))
-        sizes: dict[str, Any] = {"width": self.width, "time_bits": len(self.dut.refractory_steps)}
-        return TNLIParameters([*synapses, *spare], **sizes, **options)
+    def padded(self, *synapses: Synapse) -> list[Synapse]:
+        """These synapses, and silent ones for the core's other inputs."""
+        return [*synapses, *[Synapse(weight=0)] * (self.inputs - len(synapses))]
 
     async def load(self, neuron: TNLIParameters, steps: int) -> None:
         for index, response in enumerate(neuron.responses):
             await self.write("response", input=index, **response._asdict())
             self.twin.dendrites.write(index, response)
-            for address, code in enumerate(neuron.probabilities[index] if self.twin.prams else ()):
-                await self.write("probability", pram=index, address=address, code=code)
-                self.twin.prams.probabilities[index][address] = code
+            if self.twin.prams is not None:
+                for address, code in enumerate(neuron.probabilities[index]):
+                    await self.write("probability", pram=index, address=address, code=code)
+                    self.twin.prams.probabilities[index][address] = code
         self.configure(neuron.settings)
         self.loaded, self.golden = neuron, Scoreboard(neuron, steps)
         await self.restart()
@@ -55,7 +58,7 @@ class Bench(Driver):
 
 
 @cocotb.test()
-async def from_power_up(dut: Any) -> None:
+async def from_power_up(dut: HierarchyObject) -> None:
     bench = Bench(dut)
     await bench.start()
     fired = [(await bench.step(spikes=bench.bits(bench.inputs, 0.2)))["fired"] for _ in range(100)]
@@ -63,10 +66,10 @@ async def from_power_up(dut: Any) -> None:
 
 
 @cocotb.test()
-async def detects_motion_one_way(dut: Any) -> None:
+async def detects_motion_one_way(dut: HierarchyObject) -> None:
     bench = Bench(dut)
     await bench.start()
-    await bench.load(bench.neuron(MOTION, refractory=5 * MS, reset="none"), 120)
+    await bench.load(bench.neuron(bench.padded(*MOTION), refractory=5 * MS, reset="none"), 120)
     for times, burst in (((0, 50), 6), ((20, 0), 0)):
         await bench.restart()
         count = sum([(await bench.follow(spike_word(times, n)))["fired"] for n in range(120)])
@@ -75,7 +78,7 @@ async def detects_motion_one_way(dut: Any) -> None:
 
 @cocotb.test()
 @cocotb.parametrize(reset=["none", "full", 0.91])
-async def random_neurons_changed_in_flight(dut: Any, reset: str | float) -> None:
+async def random_neurons_changed_in_flight(dut: HierarchyObject, reset: str | float) -> None:
     bench = Bench(dut)
     await bench.start()
     bench.random.seed(f"{bench.random.random()} {reset}")
@@ -84,12 +87,15 @@ async def random_neurons_changed_in_flight(dut: Any, reset: str | float) -> None
     synapses[0] = Synapse(weight=80 * PA, rise=3 * MS, hold=10 * MS, fall=7 * MS)
 
     def neuron() -> TNLIParameters:
-        membrane = {"R": random.uniform(80e6, 300e6), "threshold": random.uniform(5e-3, 15e-3)}
-        firing = {
-            "refractory": random.randrange(6) * MS,
-            "fire": random.choice(("level", "crossing")),
-        }
-        return bench.neuron(synapses, reset=reset, v_range=0.24, **membrane, **firing)
+        return bench.neuron(
+            synapses,
+            R=random.uniform(80e6, 300e6),
+            threshold=random.uniform(5e-3, 15e-3),
+            refractory=random.randrange(6) * MS,
+            fire=random.choice(("level", "crossing")),
+            reset=reset,
+            v_range=0.24,
+        )
 
     await bench.load(neuron(), 600)
     for part in range(6):
@@ -102,7 +108,7 @@ async def random_neurons_changed_in_flight(dut: Any, reset: str | float) -> None
             await bench.follow(1, ("response", {"input": index, **new._asdict()}))
             bench.twin.dendrites.write(index, new)
             bench.current = GoldenCurrent(neuron())
-        elif part == 2 and stochastic:
+        elif part == 2 and bench.twin.prams is not None:
             await bench.follow(0, ("reseed", {"word": word}))
             bench.twin.prams.reseed(word)
             await bench.follow(0, ("probability", {"pram": index, "address": 1, "code": word}))
@@ -117,21 +123,21 @@ async def random_neurons_changed_in_flight(dut: Any, reset: str | float) -> None
 
 @cocotb.test()
 @cocotb.parametrize(sign=[1, -1])
-async def saturates_and_recovers(dut: Any, sign: int) -> None:
+async def saturates_and_recovers(dut: HierarchyObject, sign: int) -> None:
     bench = Bench(dut)
     await bench.start()
     strong = Synapse(weight=sign * 9000 * PA, hold=15 * MS)
-    await bench.load(bench.neuron([strong], reset="none"), 300)
+    await bench.load(bench.neuron(bench.padded(strong), reset="none"), 300)
     states = [await bench.follow(int(step < 20)) for step in range(300)]
     bench.require(all(sign * state["potential"] >= 0 for state in states), "it wrapped")
     bench.require(states[-1] == {"potential": 0, "fired": 0, "saturated": 1}, f"{states[-1]}")
 
 
 @cocotb.test()
-async def long_run_of_the_motion_detector(dut: Any) -> None:
+async def long_run_of_the_motion_detector(dut: HierarchyObject) -> None:
     bench, steps = Bench(dut, stalls=0), 100_000
     await bench.start()
-    await bench.load(bench.neuron(MOTION, refractory=5 * MS, reset="none"), steps)
+    await bench.load(bench.neuron(bench.padded(*MOTION), refractory=5 * MS, reset="none"), steps)
     for _ in range(steps):
         await bench.follow(bench.bits(2, 0.005))
     golden = bench.golden
@@ -140,10 +146,10 @@ async def long_run_of_the_motion_detector(dut: Any) -> None:
 
 
 @cocotb.test()
-async def long_run_with_180_inputs(dut: Any) -> None:
+async def long_run_with_180_inputs(dut: HierarchyObject) -> None:
     bench, steps = Bench(dut, stalls=0), 600
     await bench.start()
-    await bench.load(variability(80, 0.09, time_bits=len(dut.refractory_steps)), steps)
+    await bench.load(variability(80, 0.09, time_bits=bits_in(dut.refractory_steps)), steps)
     for _ in range(steps):
         await bench.follow(0)
     bench.require(bench.golden.compared == steps and bench.golden.spikes > 10, "it hardly fired")
