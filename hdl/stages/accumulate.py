@@ -14,9 +14,6 @@ from hdl import formats
 from .logic import add_with_carry, delayed, saturate
 from .multiplier import Multiplier
 
-#: The sum has this many bits above the state's, so its terms may total 16 times full scale.
-GUARD_BITS = 4
-
 
 class MultiplyAccumulate(wiring.Component):
     """``value = saturate(toward_zero(Σ coefficient·operand + Σ addend) + bias)``, a term a clock.
@@ -45,7 +42,7 @@ class MultiplyAccumulate(wiring.Component):
         Clock ``ADDEND_AT``, in the units of the state.
     bias : In(signed(width))
         Clock ``TOTAL_AT``. It goes into ``value``, but not into the sum.
-    total : Out(signed(width + GUARD_BITS))
+    total : Out(signed(width + formats.GUARD_BITS))
         Clock ``TOTAL_AT``. The sum so far, rounded down.
     value : Out(signed(width))
         Clock ``LATENCY``. The result so far.
@@ -76,7 +73,7 @@ class MultiplyAccumulate(wiring.Component):
                 "start": In(1),
                 "addend": In(signed(width + 1)),
                 "bias": In(signed(width)),
-                "total": Out(signed(width + GUARD_BITS)),
+                "total": Out(signed(width + formats.GUARD_BITS)),
                 "value": Out(signed(width)),
                 "saturated": Out(1),
             }

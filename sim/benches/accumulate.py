@@ -6,7 +6,8 @@ from math import floor, trunc
 import cocotb
 from cocotb.handle import HierarchyObject
 
-from hdl.stages.accumulate import GUARD_BITS, MultiplyAccumulate
+from hdl.formats import GUARD_BITS
+from hdl.stages.accumulate import MultiplyAccumulate
 
 from .driver import Pins, bits_in
 

@@ -19,8 +19,9 @@ from hdl.cores import (
     Threshold,
 )
 from hdl.cores.core import transfer
+from hdl.formats import GUARD_BITS
 from hdl.stages import threshold
-from hdl.stages.accumulate import GUARD_BITS, MultiplyAccumulate
+from hdl.stages.accumulate import MultiplyAccumulate
 from hdl.stages.logic import delayed
 from sim.formal import prove, stream_rules
 
