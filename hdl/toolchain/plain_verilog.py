@@ -10,9 +10,10 @@ import tempfile
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from amaranth.back import rtlil
+from amaranth.build import Platform
 from amaranth.lib import wiring
 
 from hdl.toolchain.tools import find_tool
@@ -29,7 +30,32 @@ _REDUCTIONS |= {"$logic_not": "~|"}
 _OUTPUTS = ("Y", "Q", "RD_DATA", "O")
 
 
-def plain_verilog(component: wiring.Component, name: str, platform: Any = None) -> str:
+# These four are the parts of Yosys's JSON that are read here. Numbers are in binary, as text.
+class _Port(TypedDict):
+    direction: str
+    bits: Bits
+    signed: NotRequired[int]
+
+
+class _Cell(TypedDict):
+    type: str
+    parameters: dict[str, str]
+    connections: dict[str, Bits]
+
+
+class _Net(TypedDict):
+    bits: Bits
+    hide_name: int
+    attributes: dict[str, str]
+
+
+class _Module(TypedDict):
+    ports: dict[str, _Port]
+    cells: dict[str, _Cell]
+    netnames: dict[str, _Net]
+
+
+def plain_verilog(component: wiring.Component, name: str, platform: Platform | None = None) -> str:
     """``component``, which has one clock domain and only plain ports, as one module."""
     with tempfile.TemporaryDirectory(prefix="ringfire-export-") as scratch:
         folder = Path(scratch)
@@ -51,7 +77,9 @@ def _span(width: int) -> str:
 
 
 class _Writer:
-    def __init__(self, netlist: dict[str, Any]) -> None:
+    """Writes each cell as one wire or register, which is named after a signal of the source."""
+
+    def __init__(self, netlist: _Module) -> None:
         self._ports = netlist["ports"]
         self._cells = [cell for cell in netlist["cells"].values() if cell["type"] != "$scopeinfo"]
         #: For each net: its wire's name, its place in that, and the wire's width.
@@ -98,6 +126,7 @@ class _Writer:
         self._source |= {bit: (wire, place, len(bits)) for place, bit in enumerate(bits)}
 
     def _value(self, bits: Bits) -> str:
+        """An expression for these nets, which also marks them as read."""
         self._read.update(bits)
 
         def run(item: tuple[int, int | str]) -> tuple[str, int, int] | None:
@@ -120,7 +149,7 @@ class _Writer:
         parts = [piece if count == 1 else f"{{{count}{{{piece}}}}}" for piece, count in counted]
         return parts[0] if len(parts) == 1 else f"{{{', '.join(parts)}}}"
 
-    def _cell(self, cell: dict[str, Any], wire: str, bits: Bits) -> Iterator[str]:
+    def _cell(self, cell: _Cell, wire: str, bits: Bits) -> Iterator[str]:
         kind, pins = cell["type"], cell["connections"]
         if kind == "$dff":
             initial = "".join(self._initial.get(bit, "0") for bit in reversed(bits))
@@ -136,7 +165,7 @@ class _Writer:
             wires = ", ".join(f".{pin}({self._value(nets)})" for pin, nets in pins.items())
             yield f"{kind} #({values}) {wire}_cell ({wires});"
 
-    def _expression(self, cell: dict[str, Any], width: int) -> str:
+    def _expression(self, cell: _Cell, width: int) -> str:
         kind, pins = cell["type"], cell["connections"]
         signed = int(cell["parameters"].get("A_SIGNED", "0"), 2)
 
@@ -168,7 +197,7 @@ class _Writer:
             return f"{operand('A', width)} >> {self._value(pins['B'])}"
         raise NotImplementedError(f"no Verilog is written for a {kind} cell")
 
-    def _memory(self, cell: dict[str, Any], wire: str) -> Iterator[str]:
+    def _memory(self, cell: _Cell, wire: str) -> Iterator[str]:
         pins, given = cell["connections"], cell["parameters"]
         width, depth = int(given["WIDTH"], 2), int(given["SIZE"], 2)
         if (len(pins["RD_CLK"]), len(pins["WR_CLK"]), len(set(pins["WR_EN"]))) != (1, 1, 1):

@@ -7,7 +7,7 @@ Here the script is only what a user would type, with none of that one's precauti
 from pathlib import Path
 
 from hdl.toolchain.cache import cached, digest
-from hdl.toolchain.netlist import Netlist
+from hdl.toolchain.netlist import Netlist, Port
 from hdl.toolchain.tools import find_tool
 from sim.gates.cells import cell_models
 from sim.gates.structure import structural_verilog
@@ -42,7 +42,7 @@ def after_synthesis(verilog: str, command: str) -> str:
         for place, bit in enumerate(bits):
             if isinstance(bit, int):
                 wire = f"pin{bit}"
-                nets[wire] = {**port, "bits": [bit]}
+                nets[wire] = Port(direction=direction, bits=[bit])
             else:
                 wire = f"1'b{int(bit == '1')}"
             outer = f"{name}[{place}]"
