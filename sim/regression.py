@@ -22,6 +22,7 @@ SOFTWARE_TESTS = (
     "tests/hdl/compiler",
     "tests/hdl/cores/test_parameters.py",
     "tests/hdl/engine",
+    "tests/hdl/test_lowering.py",
     "tests/sim/test_twin.py",
     "tests/ringfire/test_api.py",
     "tests/ringfire/test_report.py",
