@@ -1,12 +1,18 @@
-"""The postsynaptic response (PSR): a linear spline of unit height."""
+"""The shape of a postsynaptic response (PSR), as the TNLI paper defines it.
+
+After a delay it rises in a straight line to a height of 1, holds, and falls in a straight line.
+Golden's simulator multiplies these samples by each synapse's weight.
+"""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
 
 
 def psr(
     age: ArrayLike, delay: ArrayLike, rise: ArrayLike, hold: ArrayLike, fall: ArrayLike
-) -> NDArray[np.float64]:
+) -> Floats:
     """The response ``age`` steps after a spike. Every argument is in steps, and they broadcast.
 
     These are the TNLI paper's t_d, d_r, t_p and d_f. Each piece includes its start and excludes

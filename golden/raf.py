@@ -1,16 +1,24 @@
-"""The resonate-and-fire neuron's linear map."""
+"""The matrix that takes a resonate-and-fire neuron from one step to the next.
+
+Below threshold the neuron is a damped oscillator, which is linear, so one matrix solves it exactly
+over a step. ``golden.dynamics`` and the RAF core both take their coefficients from here.
+"""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
 
 
 def transition(
     frequency: ArrayLike, damping: ArrayLike, dt: float, method: str = "exact"
-) -> NDArray[np.float64]:
+) -> Floats:
     """The matrix M, shaped (..., 2, 2), that takes (v, y/ω) one step forward.
 
-    v' = y and y' = -2δωy - ω²v, with ω = 2π·frequency and δ = damping. Dividing y by ω gives
-    both states the same size, and makes the exact M a contraction for any δ > 0.
+    The equations are dv/dt = y and dy/dt = -2δωy - ω²v, with ω = 2π·frequency and δ = damping.
+    ``frequency`` is in hertz and ``dt`` in seconds, and ``method`` is "exact" or "euler". Dividing
+    y by ω gives both states the same size, and makes the exact M a contraction for any δ > 0.
+    Euler's M is not promised to be stable.
     """
     angle, delta = np.broadcast_arrays(
         2 * np.pi * np.asarray(frequency, dtype=np.float64) * dt, np.asarray(damping, np.float64)
@@ -18,8 +26,9 @@ def transition(
     if method == "euler":
         even, odd = 1 - delta * angle, angle
     else:
-        # exp(A·dt) = even·I + odd·(A/ω + δI). With r = √(δ² - 1), imaginary for a resonator,
-        # even = e^(-δθ)·cosh(rθ) and odd = e^(-δθ)·sinh(rθ)/r, written so that neither overflows.
+        # With A the equations' matrix and θ = ω·dt, exp(A·dt) = even·I + odd·(A/ω + δI).
+        # With r = √(δ² - 1), which is imaginary for a resonator, even = e^(-δθ)·cosh(rθ) and
+        # odd = e^(-δθ)·sinh(rθ)/r. Taking the slower exponential out keeps both from overflowing.
         root = np.sqrt((delta**2 - 1).astype(np.complex128))
         slow = np.exp(-angle / (delta + root))
         spread = np.expm1(-2 * root * angle)

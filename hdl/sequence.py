@@ -1,4 +1,10 @@
-"""The pRAMs' random sequence: a leap-forward LFSR, described once for gateware and software."""
+"""The pRAMs' random sequence: a leap-forward LFSR, described once for gateware and software.
+
+An ordinary linear-feedback shift register makes one new bit a clock, so its successive states are
+nearly the same number shifted. This one leaps a whole word ahead at each draw. Every bit of the
+next word is the parity of some bits of this one. ``Sequence.masks`` says which, and both the
+hardware's XOR gates and the twin's tables are made from it. It is not fit for cryptography.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +35,7 @@ class Sequence:
 
     @property
     def period(self) -> int:
+        """How many words there are before the sequence repeats."""
         return (1 << self.width) - 1
 
     @property
@@ -46,7 +53,10 @@ class Sequence:
         return _apply(self.masks, word)
 
     def seeds(self, count: int, seed: int, trial: int = 0) -> list[int]:
-        """Starting words for ``count`` generators, spread evenly round the period."""
+        """Starting words for ``count`` generators, spread evenly round the period.
+
+        That keeps any two from drawing the same words until ``period / count`` steps have passed.
+        """
         word = int(np.random.default_rng([seed, trial]).integers(1, self.period, endpoint=True))
         jump = self._masks(self.width * (self.period // max(count, 1)))
         words = []
@@ -56,7 +66,9 @@ class Sequence:
         return words
 
     def _masks(self, distance: int) -> tuple[int, ...]:
+        """Like ``masks``, for the word that starts ``distance`` bits further on."""
         # Bit k of the sequence is the parity of the first word under the mask x^k mod polynomial.
+        # The power is found by squaring and multiplying; the integer 2 is the polynomial x.
         power = 1
         for bit in f"{distance:b}":
             power = self._multiply(self._multiply(power, power), 2 if bit == "1" else 1)
@@ -66,6 +78,7 @@ class Sequence:
         return tuple(masks)
 
     def _multiply(self, a: int, b: int) -> int:
+        """The product of two polynomials over GF(2), modulo the characteristic one."""
         product, polynomial = 0, self.polynomial
         while b:
             product ^= a * (b & 1)
@@ -75,4 +88,5 @@ class Sequence:
 
 
 def _apply(masks: tuple[int, ...], word: int) -> int:
+    """The word whose bit k is the parity of ``word`` under mask k."""
     return sum(((word & mask).bit_count() & 1) << bit for bit, mask in enumerate(masks))

@@ -1,6 +1,11 @@
-"""Writes instructions, and keeps track of what they leave in the engine's registers."""
+"""Writes instructions, and keeps track of what they leave in the engine's registers.
 
-from hdl.engine.instructions import ACCESS, INSTRUCTION, STORE_DISTANCE, Factor, Op, Role
+``hdl.compiler.program`` says what each neuron needs; this file saves the instructions that would
+change nothing, and inserts the waits that the pipeline needs. ``hdl.engine.instructions`` defines
+the opcodes.
+"""
+
+from hdl.engine.instructions import ACCESS, INSTRUCTION, STORE_DISTANCE, STORING, Factor, Op
 from hdl.formats import COEFFICIENT
 from hdl.packing import pack
 
@@ -12,19 +17,25 @@ class Assembler:
 
     def __init__(self) -> None:
         self.words: list[int] = []
+        #: What each register is known to hold, by the opcode that sets it.
         self._held: dict[Op, int] = {}
+        #: For each state word, the place in the program of the last instruction that stored it.
         self._stored_at: dict[int, int] = {}
+        #: The coefficient register that was used longer ago, and so is the next to be replaced.
         self._older = Factor.DECAY
 
     def emit(self, op: Op, payload: int) -> None:
+        """Append one instruction, whatever the registers hold."""
         self.words.append(pack(INSTRUCTION, op=op, payload=payload))
 
     def set(self, register: Op, value: int) -> None:
+        """Make ``register`` hold ``value``."""
         if self._held.get(register) != value:
             self.emit(register, value)
             self._held[register] = value
 
     def pick(self, thresholds: list[int]) -> None:
+        """Append a pRAM's table, of which the entry at its input address becomes the threshold."""
         for threshold in thresholds:
             self.emit(Op.PICK, threshold)
         self._held.pop(Op.THRESHOLD, None)
@@ -40,7 +51,10 @@ class Assembler:
         return chosen
 
     def access(self, op: Op, address: int = 0, *, source: int = 0, **fields: int) -> None:
-        """``source`` is the word that a ``COPY`` reads."""
+        """Append an instruction on the state word ``address``, with these ``ACCESS`` fields.
+
+        ``source`` is the word that a ``COPY`` reads.
+        """
         if op == Op.COPY:
             self._seek(source)
         elif op != Op.IDLE:
@@ -48,19 +62,22 @@ class Assembler:
             self._held[Op.SEEK] = address + 1
         if op == Op.LOAD:
             self._held.pop(Op.DECAY, None)
-        if fields.get("role") in (Role.STORE, Role.FOLLOW, Role.FIRE, Role.REPORT):
+        if fields.get("role") in STORING:
             self._stored_at[address] = len(self.words)
         self.emit(op, pack(ACCESS, address=address, **fields))
 
     def multiply(self, source: int, coefficient: int) -> None:
+        """Add the state word ``source`` times ``coefficient`` to the sum."""
         self._seek(source)
         self.emit(Op.MULTIPLY, coefficient)
 
     def _seek(self, source: int) -> None:
+        """Point the next read at ``source``. Each read moves the pointer on by one word."""
         self.set(Op.SEEK, source % (1 << ACCESS["address"].width))
         self._await(source)
         self._held[Op.SEEK] = source + 1
 
     def _await(self, address: int) -> None:
+        """Pad with empty instructions until a store to ``address`` has left the pipeline."""
         if address in self._stored_at:
             self.words += [0] * (self._stored_at[address] + STORE_DISTANCE - len(self.words))

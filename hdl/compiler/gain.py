@@ -1,4 +1,8 @@
-"""How much a neuron's dynamics can amplify what is added to it at every step."""
+"""How much a neuron's dynamics can amplify what is added to it at every step.
+
+The compiler needs this twice: to leave a potential room for its input, and to bound the error that
+builds up from each step's rounding.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What quantising did to each parameter, in the user's units."""
+"""What quantising did to each parameter, in the user's units, as ``ringfire check`` lists it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

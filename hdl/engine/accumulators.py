@@ -1,8 +1,7 @@
 """The sums of the taps that each node has yet to take in."""
 
-from typing import Any
-
 from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -39,7 +38,7 @@ class Accumulators(wiring.Component):
 
     LATENCY = 4
 
-    add: Any
+    add: data.View
     gather: Signal
     gather_target: Signal
     gathered: Signal
@@ -57,7 +56,7 @@ class Accumulators(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         lanes, lane_bits = self._size.lanes, exact_log2(self._size.lanes)
         shape = data.ArrayLayout(signed(ACCUMULATOR.width), lanes)

@@ -11,7 +11,7 @@ from hdl.formats import STATE
 
 
 class Op(IntEnum):
-    """The payload is an ``ACCESS`` up to ``DRAW``, and a number from there on.
+    """The opcodes. The payload is an ``ACCESS`` for those in ``WITH_ACCESS``, or else a number.
 
     Reading a state word moves the *pointer* to the word after it.
     """
@@ -32,8 +32,7 @@ class Op(IntEnum):
     MULTIPLY = 6
     #: Adds the payload times the word that was read last, as it was then.
     AGAIN = 7
-    # The rest each set a register. Those from BIAS on travel through the multiplier to reach
-    # theirs in step with the sums, and so may only stand between sums.
+    # The rest each set the register of that name.
     DECAY = 8
     BETA = 9
     BIAS = 10
@@ -41,12 +40,13 @@ class Op(IntEnum):
     LIMIT = 12
     RESET_VALUE = 13
     RULE = 14
-    #: The k-th after a gather sets the threshold if k was gathered: a pRAM's table.
+    #: One entry of a pRAM's table. The instruction before the table gathers the pRAM's input
+    #: address k. The entries then pass in order, and only entry k becomes the threshold.
     PICK = 15
 
 
 class Role(IntEnum):
-    """What becomes of the result. From ``FIRE`` on, the instruction is the next node."""
+    """What becomes of an instruction's result."""
 
     NONE = 0
     STORE = 1
@@ -71,6 +71,16 @@ class Factor(IntEnum):
     DECAY = 2
     BETA = 3
 
+
+#: The opcodes whose payload is an ``ACCESS``.
+WITH_ACCESS = (Op.IDLE, Op.SEEK, Op.LOAD, Op.UPDATE, Op.COPY, Op.DRAW)
+#: The opcodes whose value travels through the multiplier, to reach its register in step with the
+#: sums. So they may only stand between sums.
+CARRIED = (Op.BIAS, Op.THRESHOLD, Op.LIMIT, Op.RESET_VALUE, Op.RULE, Op.PICK)
+#: The roles that write the result to the addressed state word.
+STORING = (Role.STORE, Role.FOLLOW, Role.FIRE, Role.REPORT)
+#: The roles that make an instruction the next node, with a timer of its own.
+NODES = (Role.FIRE, Role.REPORT, Role.HOLD_START, Role.HOLD_END)
 
 INSTRUCTION = data.StructLayout({"payload": STATE.width, "op": 4})
 

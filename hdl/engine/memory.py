@@ -1,8 +1,7 @@
 """The main memory: single-port banks that serve two users at once unless they meet in one."""
 
-from typing import Any
-
-from amaranth import Array, Cat, ClockSignal, Instance, Module, Mux, Signal
+from amaranth import Array, Cat, ClockSignal, Instance, Module, Mux, Signal, Value
+from amaranth.build import Platform
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -44,14 +43,14 @@ class MainMemory(wiring.Component):
     Nothing is promised of a word that was never written, since SPRAM starts with garbage.
     """
 
-    main: Any
-    side: Any
+    main: wiring.PureInterface
+    side: wiring.PureInterface
 
     def __init__(self, layouts: Layouts) -> None:
         self._layouts = layouts
         super().__init__({"main": In(main_port(layouts)), "side": In(side_port(layouts))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         size, span, request = self._layouts.size, self._layouts.span, self.side.request
         column_bits, bank_bit = exact_log2(span), exact_log2(size.bank_words)
@@ -62,7 +61,7 @@ class MainMemory(wiring.Component):
         )
 
         written = delayed(m, request.data, extra)
-        columns: list[list[Any]] = [[] for _ in range(span)]
+        columns: list[list[Value]] = [[] for _ in range(span)]
         for bank in range(size.memory_words // size.bank_words):
             taken = request.valid & (request.address[bank_bit:] == bank)
             row = Mux(taken, request.address, self.main.address)[column_bits:bank_bit]
@@ -81,7 +80,7 @@ class MainMemory(wiring.Component):
         return m
 
 
-def _block_ram(m: Module, address: Any, write: Any, word: Any) -> Any:
+def _block_ram(m: Module, address: Value, write: Value, word: Value) -> Value:
     m.submodules += (ram := memory.Memory(shape=len(word), depth=1 << len(address), init=[]))
     writer, reader = ram.write_port(), ram.read_port()
     m.d.comb += [
@@ -93,7 +92,7 @@ def _block_ram(m: Module, address: Any, write: Any, word: Any) -> Any:
     return reader.data
 
 
-def _spram(m: Module, address: Any, write: Any, word: Any) -> Any:
+def _spram(m: Module, address: Value, write: Value, word: Value) -> Value:
     parts = [Signal(_SPRAM_BITS) for _ in range(len(word) // _SPRAM_BITS)]
     for index, part in enumerate(parts):
         m.submodules += Instance(

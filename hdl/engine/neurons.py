@@ -1,8 +1,9 @@
 """Runs the program: the cores' arithmetic stages, with their state in RAM."""
 
-from typing import Any
+from enum import IntEnum
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.build import Platform
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -23,7 +24,18 @@ from hdl.stages.logic import delayed, leap, saturate
 from hdl.stages.threshold import Threshold, history_layout, rule_layout
 
 from .accumulators import Accumulators
-from .instructions import ACCESS, INSTRUCTION, STORE_DISTANCE, Factor, Op, Role
+from .instructions import (
+    ACCESS,
+    CARRIED,
+    INSTRUCTION,
+    NODES,
+    STORE_DISTANCE,
+    STORING,
+    WITH_ACCESS,
+    Factor,
+    Op,
+    Role,
+)
 from .layouts import FRESH, Layouts
 from .walker import fetched_layout
 
@@ -39,8 +51,6 @@ assert _STORE < STORE_DISTANCE
 #: From the last instruction to ``done``, by when its spike is in the memory.
 DRAIN = _STORE + 1
 
-# These reach their registers as results.
-_CARRIED = tuple(op for op in Op if op >= Op.BIAS)
 _WORD = signed(STATE.width)
 # `counting` repeats `countdown != 0`, which would be too slow to work out as it leaves the RAM.
 _TIMER = data.StructLayout({"history": history_layout(REFRACTORY_BITS), "counting": 1})
@@ -52,12 +62,21 @@ def sample_layout(layouts: Layouts) -> data.StructLayout:
     return data.StructLayout({"valid": 1, "address": address, "value": SAMPLE.width})
 
 
+def _among(field: Value, members: tuple[IntEnum, ...]) -> Value:
+    """Whether ``field`` is one of ``members``, as one comparison where their numbers allow it."""
+    if members == tuple(range(len(members))):
+        return field <= members[-1]
+    if members == tuple(range(members[0], 1 << len(field))):
+        return field >= members[0]
+    return field.matches(*members)
+
+
 class _Pipeline:
     """An instruction as it is at each clock. One without an ``ACCESS`` has a blank one."""
 
-    def __init__(self, m: Module, fetched: Any) -> None:
+    def __init__(self, m: Module, fetched: data.View) -> None:
         instruction = INSTRUCTION(fetched.word[: INSTRUCTION.size])
-        has_access = fetched.instruction & (instruction.op <= Op.DRAW)
+        has_access = fetched.instruction & _among(instruction.op, WITH_ACCESS)
         self.op = [Mux(fetched.instruction, instruction.op, Op.IDLE)]
         self.payload = [instruction.payload]
         given = ACCESS(instruction.payload[: ACCESS.size])
@@ -71,11 +90,11 @@ class _Pipeline:
                 stages.append(delayed(m, stages[-1], 1))
         self._m = m
 
-    def is_op(self, clock: int, *ops: Op) -> Any:
+    def is_op(self, clock: int, *ops: Op) -> Value:
         """Straight from a register, having been decoded a clock earlier."""
         return delayed(self._m, self.op[clock - 1].matches(*ops), 1)
 
-    def has_role(self, clock: int, *roles: Role) -> Any:
+    def has_role(self, clock: int, *roles: Role) -> Value:
         return delayed(self._m, self.access[clock - 1].role.matches(*roles), 1)
 
 
@@ -100,13 +119,13 @@ class Neurons(wiring.Component):
         Go back to the first node and accumulator. Only while no program runs.
     """
 
-    fetched: Any
+    fetched: data.View
     gather: Signal
     gather_target: Signal
     gathered: Signal
-    sample: Any
+    sample: data.View
     leave: Signal
-    fresh: Any
+    fresh: data.View
     saturated: Signal
     done: Signal
     rewind: Signal
@@ -128,7 +147,7 @@ class Neurons(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         size = self._size
         m.submodules.state = state = memory.Memory(shape=_WORD, depth=size.state_words, init=[])
@@ -145,13 +164,15 @@ class Neurons(wiring.Component):
         m.d.comb += self.done.eq(delayed(m, self.fetched.instruction & self.fetched.last, DRAIN))
         return m
 
-    def _count(self, m: Module, counter: Any, enable: Any) -> None:
+    def _count(self, m: Module, counter: Signal, enable: Value) -> None:
         with m.If(self.rewind):
             m.d.sync += counter.eq(0)
         with m.Elif(enable):
             m.d.sync += counter.eq(counter + 1)
 
-    def _read(self, m: Module, at: _Pipeline, state: Any, timers: Any) -> tuple[Any, Any]:
+    def _read(
+        self, m: Module, at: _Pipeline, state: memory.ReadPort, timers: memory.ReadPort
+    ) -> tuple[Signal, data.View]:
         """The word that was read last, at ``_OPERAND``, and the node's timer a clock earlier."""
         reads = (Op.LOAD, Op.UPDATE, Op.COPY, Op.DRAW, Op.MULTIPLY)
         op = INSTRUCTION(self.fetched.word[: INSTRUCTION.size]).op
@@ -164,10 +185,10 @@ class Neurons(wiring.Component):
         word = Signal(_WORD, reset_less=True)
         with m.If(at.is_op(1, *reads)):
             m.d.sync += word.eq(state.data)
-        self._count(m, timers.addr, at.access[0].role >= Role.FIRE)
+        self._count(m, timers.addr, _among(at.access[0].role, NODES))
         return word, _TIMER(timers.data)
 
-    def _sum(self, m: Module, at: _Pipeline, word: Any, timer: Any) -> MultiplyAccumulate:
+    def _sum(self, m: Module, at: _Pipeline, word: Value, timer: data.View) -> MultiplyAccumulate:
         m.submodules.mac = mac = MultiplyAccumulate(
             width=STATE.width, coefficient_width=COEFFICIENT.width
         )
@@ -190,7 +211,7 @@ class Neurons(wiring.Component):
             (~skips & (early.factor == Factor.DECAY), decay),
             (resets | ~skips & (early.factor == Factor.BETA), beta),
             (stands | ~skips & (early.factor == Factor.ONE), COEFFICIENT.one),
-            (at.op[_OPERAND - 1].matches(Op.MULTIPLY, Op.AGAIN, *_CARRIED), payload),
+            (at.op[_OPERAND - 1].matches(Op.MULTIPLY, Op.AGAIN, *CARRIED), payload),
         ]
         coefficient = 0
         for chosen, factor in factors:
@@ -200,7 +221,7 @@ class Neurons(wiring.Component):
         operand = Mux(at.is_op(_OPERAND, Op.DRAW), drawn, word.as_unsigned())
         m.d.comb += [
             mac.coefficient.eq(coefficient),
-            mac.operand.eq(Mux(at.is_op(_OPERAND, *_CARRIED), COEFFICIENT.one, operand)),
+            mac.operand.eq(Mux(at.is_op(_OPERAND, *CARRIED), COEFFICIENT.one, operand)),
             self.gather.eq(at.access[_GATHER].gather),
         ]
         self._count(m, self.gather_target, self.gather)
@@ -214,16 +235,18 @@ class Neurons(wiring.Component):
                     with m.Case(index):
                         m.d.comb += addend.eq(self.gathered << shift)
         biased = delayed(m, late.biased & ~skips, _TOTAL - _ADDEND + 1)
-        stored = at.has_role(_VALUE, Role.STORE, Role.FOLLOW, Role.FIRE, Role.REPORT)
+        stored = at.has_role(_VALUE, *STORING)
         m.d.comb += [
             mac.addend.eq(delayed(m, addend, 1)),
-            mac.start.eq(delayed(m, skips | closed | at.op[_ADDEND].matches(*_CARRIED), 1)),
+            mac.start.eq(delayed(m, skips | closed | at.op[_ADDEND].matches(*CARRIED), 1)),
             mac.bias.eq(Mux(biased, bias, 0)),
         ]
         m.d.sync += self.saturated.eq(stored & mac.saturated | loads & too_large)
         return mac
 
-    def _decide(self, m: Module, at: _Pipeline, mac: MultiplyAccumulate, history: Any) -> Threshold:
+    def _decide(
+        self, m: Module, at: _Pipeline, mac: MultiplyAccumulate, history: data.View
+    ) -> Threshold:
         m.submodules.threshold = stage = Threshold(
             width=STATE.width, refractory_bits=REFRACTORY_BITS
         )
@@ -260,7 +283,13 @@ class Neurons(wiring.Component):
         return stage
 
     def _store(
-        self, m: Module, at: _Pipeline, stage: Threshold, was_on: Any, state: Any, timers: Any
+        self,
+        m: Module,
+        at: _Pipeline,
+        stage: Threshold,
+        was_on: Value,
+        state: memory.WritePort,
+        timers: memory.WritePort,
     ) -> None:
         access, after = at.access[_RESULT], stage.next_history
         is_neuron = at.has_role(_RESULT, Role.FIRE, Role.REPORT)
@@ -282,13 +311,13 @@ class Neurons(wiring.Component):
         sample = self.sample
         value = Mux(cleared, 0, stage.next_potential.as_unsigned())
         value = delayed(m, Mux(sample.valid, sample.value << STATE.width - SAMPLE.width, value), 1)
-        stores = access.role.matches(Role.STORE, Role.FOLLOW, Role.FIRE, Role.REPORT)
+        stores = access.role.matches(*STORING)
         is_trace = at.has_role(_STORE, Role.TRACE)
         m.d.comb += [
             state.en.eq(delayed(m, stores | sample.valid, 1)),
             state.addr.eq(delayed(m, Mux(sample.valid, sample.address, access.address), 1)),
             state.data.eq(value),
-            timers.en.eq(at.access[_STORE].role >= Role.FIRE),
+            timers.en.eq(_among(at.access[_STORE].role, NODES)),
             timers.data.eq(delayed(m, timer, 1)),
             self.fresh.trace.eq(is_trace),
             self.fresh.report.eq(at.has_role(_STORE, Role.TRACE, Role.REPORT)),

@@ -1,8 +1,7 @@
 """The pointers of the two lists that the engine keeps at the top of its memory."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Signal
+from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -38,7 +37,7 @@ class DelayLine(wiring.Component):
         pointers = {"base": In(range(top)), "head": Out(range(top)), "tail": Out(range(top))}
         super().__init__({**pulses, **pointers, "overflow": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         ends = zip((self.head, self.tail), (self.pop, self.push), self.at_top, strict=True)
         for pointer, moves, at_top in ends:
@@ -82,7 +81,7 @@ class Stack(wiring.Component):
             {**pulses, "base": In(range(top)), "address": Out(range(top)), "filled": Out(1)}
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         newest, moved = Signal.like(self.base), Signal.like(self.base)
         m.d.comb += [

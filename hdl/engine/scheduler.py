@@ -1,8 +1,7 @@
 """Finds the runs of taps that a step must read. It is the only user of the memory's side port."""
 
-from typing import Any
-
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
+from amaranth.build import Platform
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -63,17 +62,17 @@ class Scheduler(wiring.Component):
         The delay line became full. From then on, it is no longer read.
     """
 
-    settings: Any
+    settings: data.View
     begin: Signal
-    request: Any
+    request: data.View
     taken: Signal
     defer: Signal
-    deferred: Any
+    deferred: data.View
     leave: Signal
-    fresh: Any
-    memory: Any
-    runs: Any
-    replies: Any
+    fresh: data.View
+    memory: wiring.PureInterface
+    runs: stream.Interface
+    replies: stream.Interface
     working: Signal
     replying: Signal
     overflow: Signal
@@ -94,7 +93,7 @@ class Scheduler(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, request, settings = self._layouts, self.request, self.settings
         m.submodules.line = line = DelayLine(layouts.size.memory_words)
@@ -201,7 +200,7 @@ class Scheduler(wiring.Component):
         return m
 
     def _report(
-        self, m: Module, item: Signal, busy: Signal, to_walk: Signal, pops: Any, reads: Any
+        self, m: Module, item: Signal, busy: Signal, to_walk: Signal, pops: Value, reads: Value
     ) -> None:
         """Receive a fresh spike, a trace sample or a word for the host, and reply with it."""
         size = self._layouts.size

@@ -1,9 +1,8 @@
 """Turns the words of a row into additions, and into the entry for the rest of the row."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth.build import Platform
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
@@ -28,10 +27,10 @@ class Synapses(wiring.Component):
     deferred : Out(entry)
     """
 
-    fetched: Any
-    add: Any
+    fetched: data.View
+    add: data.View
     defer: Signal
-    deferred: Any
+    deferred: data.View
 
     def __init__(self, layouts: Layouts) -> None:
         self._layouts = layouts
@@ -44,7 +43,7 @@ class Synapses(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, fetched = self._layouts, self.fetched
         tap = layouts.tap(fetched.word[: layouts.tap.size])

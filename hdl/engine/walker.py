@@ -1,8 +1,7 @@
 """Reads runs of words from the main memory, back to back."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Signal
+from amaranth.build import Platform
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,9 +39,9 @@ class Walker(wiring.Component):
         A run is being read.
     """
 
-    runs: Any
-    memory: Any
-    fetched: Any
+    runs: stream.Interface
+    memory: wiring.PureInterface
+    fetched: data.View
     active: Signal
 
     def __init__(self, layouts: Layouts) -> None:
@@ -58,7 +57,7 @@ class Walker(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         run, last = self.run, self.last
         reads = self.active & self.memory.granted
