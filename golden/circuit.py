@@ -64,9 +64,8 @@ class Connections:
     @classmethod
     def join(cls, parts: Sequence[Connections]) -> Connections:
         """The connections of all ``parts``, in order."""
-        empty = np.empty(0, np.int64)
-        columns = {f.name: [empty, *(getattr(p, f.name) for p in parts)] for f in fields(cls)}
-        return cls(**{name: np.concatenate(arrays) for name, arrays in columns.items()})
+        columns = ([getattr(part, f.name) for part in parts] for f in fields(cls))
+        return cls(*(np.concatenate([np.empty(0, np.int64), *each]) for each in columns))
 
     @property
     def length(self) -> Ints:
@@ -218,7 +217,7 @@ class _Flattener:
 
     def _column(self, group: int, name: str) -> Floats:
         """A limit for each node of a group: the largest in its population."""
-        parts = (np.full(p.size, p.parameter(name).max()) for p in self.groups[group])
+        parts = (np.full(p.size, p.numbers(name).max()) for p in self.groups[group])
         return np.concatenate([np.empty(0), *parts])
 
     def _steps(self, time: Floats, where: str) -> Ints:
@@ -237,9 +236,11 @@ class _Flattener:
         return steps.astype(np.int64)
 
     def _dynamics(self, population: Population) -> Dynamics:
-        where, onset = f"neurons.{population.name}", population.parameter("onset")
-        refractory_steps = self._steps(population.parameter("refractory"), f"{where}.refractory")
-        onset_steps = 0 if onset is None else self._steps(onset, f"{where}.onset")
+        def steps(name: str) -> Ints:
+            return self._steps(population.numbers(name), f"neurons.{population.name}.{name}")
+
+        refractory_steps = steps("refractory")
+        onset_steps = 0 if population.parameter("onset") is None else steps("onset")
         return dynamics(population, self.network.dt, refractory_steps, onset_steps)
 
     def _connections(self, origin: int, synapses: Synapses, is_graded: Bools) -> list[Connections]:
@@ -295,10 +296,9 @@ class _Flattener:
         if (direct.delay == 0).any():
             self.notes.append(f"{where}: its pRAMs take a step, so a delay of 0 becomes one step")
         zero, one = np.zeros_like(relays), np.ones_like(relays)
-        impulse = {"delay": zero, "rise": zero, "hold": one, "fall": zero, "held": zero}
-        address = replace(direct, target=relays, bits=_ADDRESS_BITS * one, **impulse)
+        impulse = replace(direct, delay=zero, rise=zero, hold=one, fall=zero, held=zero)
         return [
-            replace(address, weight=one.astype(np.float64)),
+            replace(impulse, target=relays, weight=np.ones(len(one)), bits=_ADDRESS_BITS * one),
             replace(direct, source=relays, delay=np.maximum(direct.delay - 1, 0)),
         ]
 

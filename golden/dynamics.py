@@ -145,24 +145,30 @@ def _decay(population: Population, dt: float, tau: Floats, name: str) -> Floats:
     return np.exp(-dt / tau)
 
 
+def _optional(population: Population, name: str) -> Floats | None:
+    """The numbers of a parameter, or None if it is unset or the model does not have it."""
+    return None if population.parameter(name) is None else population.numbers(name)
+
+
 def _tnli(population: Population, dt: float) -> _Terms:
     """v' = alpha·(v + I·dt/C): the TNLI paper adds the input first, and then leaks."""
-    capacitance = population.parameter("C")
-    alpha = _euler_decay(population, dt, population.parameter("R") * capacitance, "RC")
+    capacitance = population.numbers("C")
+    alpha = _euler_decay(population, dt, population.numbers("R") * capacitance, "RC")
     return {"vv": alpha, "vi": alpha * dt / capacitance}
 
 
 def _lif(population: Population, dt: float) -> _Terms:
     """v' = alpha·v + (1 - alpha)·R·I. With ``tau`` alone, I is a jump in v."""
-    tau, resistance, capacitance = map(population.parameter, ("tau", "R", "C"))
-    if capacitance is not None and (tau is None) != (resistance is None):
-        tau = resistance * capacitance if tau is None else tau
-        resistance = tau / capacitance
-    elif capacitance is not None or tau is None:
+    tau, resistance, capacitance = (_optional(population, key) for key in ("tau", "R", "C"))
+    if capacitance is not None and resistance is not None and tau is None:
+        tau = resistance * capacitance
+    elif tau is None or (capacitance is not None and resistance is not None):
         raise InputError(
             f"neurons.{population.name}: give tau (plain numbers), or C with one of R and tau "
             "(volts and amperes)"
         )
+    if capacitance is not None:
+        resistance = tau / capacitance
     alpha = _decay(population, dt, tau, "RC" if "tau" not in population.given else "tau")
     return {"vv": alpha, "vi": 1.0 if resistance is None else (1 - alpha) * resistance}
 
@@ -170,14 +176,14 @@ def _lif(population: Population, dt: float) -> _Terms:
 def _cuba(population: Population, dt: float) -> _Terms:
     """A LIF behind a first-order filter. y is the filtered input, scaled as a jump in v."""
     membrane = _lif(population, dt)
-    alpha = _decay(population, dt, population.parameter("tau_syn"), "tau_syn")
+    alpha = _decay(population, dt, population.numbers("tau_syn"), "tau_syn")
     # The membrane takes in this step's current, y' = alpha·y + vi·I, so both terms recur in v'.
     return membrane | {"yy": alpha, "yi": membrane["vi"], "vy": alpha}
 
 
 def _if(population: Population, dt: float) -> _Terms:
     """v' = v + I·dt/C, or v + I in plain numbers."""
-    return {"vv": 1.0, "vi": dt / population.parameter("C") if population.physical else 1.0}
+    return {"vv": 1.0, "vi": dt / population.numbers("C") if population.physical else 1.0}
 
 
 def _mcp(population: Population, dt: float) -> _Terms:
@@ -187,26 +193,26 @@ def _mcp(population: Population, dt: float) -> _Terms:
 
 def _raf(population: Population, dt: float) -> _Terms:
     """A damped oscillator, whose input is a jump in v. ``golden.raf`` gives its matrix."""
-    frequency, damping, method = map(population.parameter, ("frequency", "damping", "method"))
+    frequency, damping = population.numbers("frequency"), population.numbers("damping")
     if (frequency * dt > 0.5).any():
         raise InputError(
             f"neurons.{population.name}.frequency: {frequency.max():g} Hz is above half the step "
             f"rate ({0.5 / dt:g} Hz); shorten dt"
         )
-    m = transition(frequency, damping, dt, method)
+    m = transition(frequency, damping, dt, str(population.parameter("method")))
     return {"vv": m[:, 0, 0], "vy": m[:, 0, 1], "yv": m[:, 1, 0], "yy": m[:, 1, 1], "vi": 1.0}
 
 
 def _polynomial(population: Population, dt: float) -> _Terms:
     """QIF and CIF: tau·v' = alpha·(v - rest)·(v - critical)[·(v - peak)] + R·I, by Euler."""
-    step = 1 - _euler_decay(population, dt, population.parameter("tau"), "tau")
-    rest, gain = population.parameter("rest"), step * population.parameter("alpha")
+    step = 1 - _euler_decay(population, dt, population.numbers("tau"), "tau")
+    rest, gain = population.numbers("rest"), step * population.numbers("alpha")
     # Measured from rest, the polynomial has no constant term.
-    critical = population.parameter("critical") - rest
+    critical = population.numbers("critical") - rest
     if population.model == "qif":
         linear, square, cube = -gain * critical, gain, np.zeros_like(gain)
     else:
-        peak = population.parameter("peak") - rest
+        peak = population.numbers("peak") - rest
         linear, square, cube = gain * critical * peak, -gain * (critical + peak), gain
     where = f"neurons.{population.name}"
     if not ((linear < 0) & (linear > -1) & (square > 0) & (cube <= 0)).all():
@@ -220,13 +226,13 @@ def _polynomial(population: Population, dt: float) -> _Terms:
     values: _Terms = {"vv": 1 + linear, "square": square, "cube": cube, "floor": floor - rest}
     if "threshold" not in population.given:
         values["threshold"] = critical
-    return values | {"vi": step * population.parameter("R")}
+    return values | {"vi": step * population.numbers("R")}
 
 
 def _fhn(population: Population, dt: float) -> _Terms:
     """tau·v' = v(a - v)(v - 1) - w + R·I and tau·w' = b·v - gamma·w, by Euler."""
-    step = 1 - _euler_decay(population, dt, population.parameter("tau"), "tau")
-    a, b, gamma, resistance = map(population.parameter, ("a", "b", "gamma", "R"))
+    step = 1 - _euler_decay(population, dt, population.numbers("tau"), "tau")
+    a, b, gamma, resistance = map(population.numbers, ("a", "b", "gamma", "R"))
     recovery = {"vy": -step, "yv": step * b, "yy": 1 - step * gamma}
     return recovery | {
         "vv": 1 - step * a,
@@ -258,18 +264,19 @@ def dynamics(
     Raises ``InputError`` for parameters that are each valid but do not go together.
     """
     get, where = population.parameter, f"neurons.{population.name}"
-    rest = 0.0 if get("rest") is None else get("rest")
+    numbers = population.numbers
+    rest = 0.0 if get("rest") is None else numbers("rest")
     values = _EQUATIONS[population.model](population, dt)
     if "threshold" not in values:
-        values["threshold"] = get("threshold") - rest
+        values["threshold"] = numbers("threshold") - rest
     if get("floor") is not None:
-        if (get("floor") > rest).any():
+        if (numbers("floor") > rest).any():
             raise InputError(f"{where}.floor: must not be above rest")
-        values["floor"] = get("floor") - rest
+        values["floor"] = numbers("floor") - rest
 
     reset = _reset(population)
     if not isinstance(get("reset"), str):
-        values["beta"] = get("reset")
+        values["beta"] = numbers("reset")
     elif get("reset") == "subtract-delayed":
         values["delayed_drop"] = np.where(np.isinf(values["threshold"]), 0, values["threshold"])
     # The engine has one register for the floor or the doubled threshold, and one flag for "was
@@ -281,7 +288,7 @@ def dynamics(
     if get("v_reset") is not None:
         if reset != Reset.TO_VALUE:
             raise InputError(f"{where}.v_reset: only reset = 'full' uses it; remove one of the two")
-        values["v_reset"] = get("v_reset") - rest
+        values["v_reset"] = numbers("v_reset") - rest
     # No neuron fires at step 0, so an onset of one step is none.
     onset_steps = np.where(np.greater(onset_steps, 1), onset_steps, 0)
     if reset == Reset.IN_PLACE and onset_steps.any():
@@ -291,9 +298,9 @@ def dynamics(
         {
             **values,
             "reset": reset,
-            "bias": get("bias"),
+            "bias": numbers("bias"),
             "rest": rest,
-            "v_range": 0.0 if get("v_range") is None else get("v_range"),
+            "v_range": 0.0 if get("v_range") is None else numbers("v_range"),
             "refractory_steps": refractory_steps,
             "onset_steps": onset_steps,
             "inclusive": get("compare") == ">=",

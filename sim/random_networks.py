@@ -65,8 +65,8 @@ class _Maker:
         if self.chance(0.4):
             table = np.where(self.rng.random((2, 8)) < 0.3, [[0], [1]], self.rng.random((2, 8)))
             spiking.append(net.add("gate", "pram", 2, p=table))
-            for source in (single[0], "noise[1]", "noise[2]"):
-                net.connect(source, "gate", delay=self.time(0, 3, ()))
+            for bit in ("single[0]", "noise[1]", "noise[2]"):
+                net.connect(bit, "gate", delay=self.time(0, 3, ()))
         for target in neurons:
             for _ in range(self.rng.integers(1, 4)):
                 self.synapses(self.pick(*spiking), target)
@@ -100,7 +100,8 @@ class _Maker:
             given["threshold"] = np.inf
             strength *= 0.02 if model in _POLYNOMIAL else 1
         if model != "fhn":
-            given["reset"] = self.pick("full", "full", "subtract", self.some(0, 1, size))
+            resets: list[Quantity] = ["full", "full", "subtract", self.some(0, 1, size)]
+            given["reset"] = self.pick(*resets)
         if model not in _POLYNOMIAL and self.chance(0.3):
             given["reset"] = self.pick("none", "subtract-snntorch")
         elif self.chance(0.2):

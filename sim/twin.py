@@ -6,11 +6,12 @@ step has the same three parts as golden's in ``golden.simulator``.
 """
 
 from functools import cache
+from typing import cast
 
 import numpy as np
 
 from golden.arrays import Bools, Counts, Floats, Ints
-from golden.delivery import Delivery, Table, Values, graded_matrix
+from golden.delivery import Delivery, Table, graded_matrix
 from golden.dynamics import SUBTRACTING, Reset
 from hdl.compiler.quantised import RANDOM, Quantised
 from hdl.compiler.taps import Order, tap_sizes
@@ -146,7 +147,7 @@ class Twin:
                 thresholds = thresholds[circuit.table_start[:-1] + address]
             np.greater(self._random, thresholds, out=self.fired[:, circuit.prams])
 
-    def _deliver(self, spikes: Counts | None) -> Values:
+    def _deliver(self, spikes: Counts | None) -> Ints:
         """Send out this step's spikes, and return the accumulators that are due."""
         q = self.quantised
         events: Counts = self.fired
@@ -160,9 +161,9 @@ class Twin:
             np.copyto(self._held_until, self.n + q.hold_steps, where=renewed)
             is_on = self._held_until > self.n
             events = np.concatenate([events, is_on & ~was_on, was_on & ~is_on], axis=1)
-        return self._delivery.step(events, single=self._single)
+        return cast(Ints, self._delivery.step(events, single=self._single))
 
-    def _input(self, sums: Values, analog: Floats | None) -> Ints:
+    def _input(self, sums: Ints, analog: Floats | None) -> Ints:
         """This step's input, with the fraction bits of a product."""
         total = sums[:, self._where[Order.IMPULSE]]
         if Order.SLOPE in self._where:
@@ -258,7 +259,7 @@ class Twin:
         return fires
 
     def _limit(self, words: Ints, *, lasting: bool = False) -> Ints:
-        """``words`` within the state's range. The rest of the step cannot undo a ``lasting`` cut."""
+        """``words`` within the state's range. Nothing in the step can undo a ``lasting`` cut."""
         if not words.size or (words.min() >= STATE.min and words.max() <= STATE.max):
             return words
         self.limited = True

@@ -33,8 +33,8 @@ _OF_ITSELF = 0.005
 _OF_LEVEL = 0.002
 # The formats are made to resolve this share of the level. A finer error is ordinary rounding.
 _ORDINARY = 2.0**-13
-# Any large matrix has some weights near zero. They count once they are this share of their set of
-# synapses or, if their rounding is only the ordinary one, this larger share of all the neuron's.
+# A large matrix always has some weights near zero. They count once they are this share of their set
+# of synapses or, if their rounding is only the ordinary one, this larger share of all the neuron's.
 _FEW, _MANY = 0.1, 0.5
 # Eight bits are what the user asked for if the typical weight is at least this many of their units.
 _EIGHT_BIT_UNITS = 4
@@ -113,9 +113,9 @@ class Loss:
         found = q.scale > _OF_LEVEL * level
         found |= self._bias_error > np.maximum(allowed, of_itself * abs(total_bias(q.circuit)))
         found |= self._graded & (q.scale > np.maximum(allowed, of_itself * self._graded_input))
-        # Truncation counts where room is being kept for a threshold or a weight that is far larger.
-        cramped = self._out_of_reach | q.refined
-        found |= cramped & (self._truncation > np.maximum(allowed, _ORDINARY * level))
+        # A threshold that is never reached, or a very large weight, must not cost the resolution.
+        found |= self._out_of_reach & (q.scale > _ORDINARY * level)
+        found |= q.refined & (self._truncation > np.maximum(allowed, _ORDINARY * level))
         return found | self._coarse_weights(level, allowed, of_itself)
 
     def _coarse_weights(self, level: Floats, allowed: Floats, of_itself: float) -> Bools:

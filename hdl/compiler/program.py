@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from golden.arrays import Ints
 from golden.dynamics import IMMEDIATE, Reset
@@ -106,9 +106,10 @@ class _Writer:
         terms = np.stack([word[g.source - circuit.analogs.start], q.graded], axis=1)
         self.graded = _grouped(g.target - first, terms)
 
-    def _allocate(self, wanted: NDArray[np.bool_]) -> list[int]:
+    def _allocate(self, wanted: ArrayLike) -> list[int]:
+        """A state word for each true element of ``wanted``, and -1 for each other."""
         words = np.where(wanted, self.state_words + np.cumsum(wanted) - 1, -1)
-        self.state_words += int(wanted.sum())
+        self.state_words += int(np.count_nonzero(wanted))
         return list(words.tolist())
 
     def program(self, traced: Ints) -> Program:

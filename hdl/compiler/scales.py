@@ -102,7 +102,7 @@ class Scales:
         # Inhibition cannot take a neuron up to its threshold, unless the neuron rings.
         upward = np.where(d.yv[target] != 0, abs(height), np.maximum(height, 0))
         reach = self._reach_without_firing(
-            np.bincount(target, upward * area * burst, size),
+            worst_sum(target, upward * area * burst, size),
             largest_by_group(target, responses * (upward > 0), size),
         )
         self.out_of_reach = np.isfinite(d.threshold) & (d.square == 0)

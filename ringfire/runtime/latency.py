@@ -18,9 +18,9 @@ from .backend import Block, Setup
 
 def latency_steps(population: Population, dt: float) -> int:
     """How many steps earlier this population is reported."""
-    seconds = population.parameter("latency")
-    if seconds is None:
+    if population.parameter("latency") is None:
         return 0
+    seconds = population.numbers("latency")
     if np.ptp(seconds) or seconds[0] > MAX_STEPS * dt:
         raise InputError(
             f"neurons.{population.name}.latency: give one time, of at most {MAX_STEPS:,} steps"

@@ -148,6 +148,10 @@ def test_fitzhugh_nagumo_follows_its_equations(current, spikes):
         ({"v_reset": 0.25}, [0, 3, 6, 2, 5, 2, 5, 2], [3, 5, 7]),
         ({"v_reset": 0.25, "compare": ">"}, [0, 3, 6, 2, 5, 8, 2, 5], [3, 6]),
         ({"reset": "subtract"}, [0, 3, 6, 1, 4, 7, 2, 5], [3, 6]),
+        ({"reset": "subtract-delayed"}, [0, 3, 6, 9, 4, 7, 10, 5], [3, 6]),
+        ({"onset": 5e-3, "while_refractory": "integrate"}, [0, 3, 6, 9, 12, 0, 3, 6], [5]),
+        ({"onset": 3e-3}, [0, 0, 0, 0, 3, 6, 0, 3], [6]),
+        ({"bias": -0.75, "floor": -0.5}, [0, -3, -4, -4, -4, -4, -4, -4], []),
         ({"reset": 0.5}, [0, 3, 6, 9, 4.5, 7.5, 10.5, 5.25], [3, 6]),
         ({"reset": "none"}, [0, 3, 6, 9, 12, 15, 18, 21], [3, 4, 5, 6, 7]),
         ({"reset": "none", "fire": "crossing"}, [0, 3, 6, 9, 12, 15, 18, 21], [3]),
@@ -161,6 +165,11 @@ def test_fitzhugh_nagumo_follows_its_equations(current, spikes):
 def test_each_reset_and_firing_rule(options, eighths, spikes):
     v, fired = driven("if", [0.375] * 8, threshold=1, **options)
     assert ((8 * v).tolist(), fired.tolist()) == (eighths, spikes)
+
+
+def test_subtracting_a_negative_threshold_raises_the_potential():
+    v, fired = driven("if", [-0.375] * 6, threshold=-0.5, reset="subtract")
+    assert ((8 * v).tolist(), fired.tolist()) == ([0, 1, 2, 3, 4, 5], [1, 2, 3, 4, 5])
 
 
 def test_snntorch_subtraction_follows_its_published_order():

@@ -163,6 +163,17 @@ def test_update_refuses_what_it_cannot_do_and_the_session_goes_on(on):
         session.run(steps=1)
 
 
+def test_update_refuses_another_latency(on):
+    def late(latency):
+        net = relay()
+        net.add("late", "mcp", threshold=1, latency=latency)
+        return net
+
+    with Session(late("1 ms"), on=on) as session:
+        with pytest.raises(InputError, match=r"neurons\.late\.latency must stay"):
+            session.update(late("2 ms"))
+
+
 def test_a_session_is_not_upset_by_later_changes_to_its_network_or_by_a_bad_reset(on):
     net = relay()
     with Session(net, on=on) as session:
@@ -209,6 +220,8 @@ def test_a_runaway_is_an_error_in_golden_and_a_flag_in_hardware(on):
         ({"steps": None, "duration": -1}, "duration: -1"),
         ({"steps": 1.5}, "steps: 1.5"),
         ({"trials": 0}, "trials: 0"),
+        ({"board": "nonsense"}, "nonsense"),
+        ({"baud": 115200}, "has no serial port"),
         ({"trials": 10**9}, "trials: at most"),
         ({"steps": 10**9, "trace": "out"}, "trace fewer neurons"),
         ({"seed": "a"}, "seed: 'a'"),

@@ -230,7 +230,7 @@ class Device:
 
 
 def open_device(
-    on: str, board: str | None, *, paced: bool = False, baud: int | None = None
+    on: str, board: str | boards.Board | None, *, paced: bool = False, baud: int | None = None
 ) -> Device:
     """Connect to an engine.
 

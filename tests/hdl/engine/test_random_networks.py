@@ -1,5 +1,6 @@
 """The RTL equals the twin, bit for bit, on seeded random networks of every model."""
 
+import numpy as np
 import pytest
 
 import ringfire
@@ -42,6 +43,8 @@ def test_the_quick_seeds_use_every_model_reset_and_shape():
         if (r := p.given.get("reset")) is not None
     }
     assert resets == {"none", "full", "subtract", "subtract-delayed", "subtract-snntorch", "beta"}
+    assert all(any(key in p.given for p in populations) for key in ("floor", "onset"))
+    assert any(np.any(p.given.get("threshold", 0) < 0) for p in populations)
     shapes = {(), ("hold",), ("held",), ("rise",), ("fall",), ("rise", "hold", "fall")}
     assert {tuple(s.shape) for s in synapses} == shapes
     assert any(s.release is not None for s in synapses)

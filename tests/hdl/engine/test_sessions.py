@@ -105,6 +105,20 @@ def test_a_refused_network_leaves_the_old_one_running(assert_same, monkeypatch):
             assert_same(rtl.run(steps=6), twin.run(steps=6))
 
 
+@pytest.mark.parametrize("on", ["twin", "rtl"])
+def test_a_session_goes_on_after_a_reset_that_is_refused(on):
+    net, impossible = ringfire.Network("1 ms"), ringfire.Network("1 ms")
+    net.add("cell", "if", bias=0.125, threshold=1)
+    impossible.add("cell", "if", threshold=1, refractory="10 s")
+    with ringfire.Session(net, on=on) as session:
+        session.run(steps=5)
+        with pytest.raises(ringfire.InputError, match="refractory is at most"):
+            session.reset(impossible)
+        assert session.run(steps=5).spikes("cell").times.tolist() == [0.008]
+        session.reset()
+        assert session.run(steps=9).counts("cell") == 1
+
+
 def test_parameters_change_between_steps(assert_same):
     changes = [
         {},

@@ -116,7 +116,7 @@ def test_bad_usage_gets_status_2_and_spoils_nothing(cli, motion, tmp_path, argum
 def test_what_came_before_a_failure_is_kept_and_marked(
     cli, motion, tmp_path, monkeypatch, short_parts, failure, status
 ):
-    advance, calls = software.Golden.advance, []
+    advance, calls = software.Twin.advance, []
 
     def fail_midway(self, steps, spikes, analog, emit):
         calls.append(steps)
@@ -124,7 +124,7 @@ def test_what_came_before_a_failure_is_kept_and_marked(
         if len(calls) == 2:
             raise failure
 
-    monkeypatch.setattr(software.Golden, "advance", fail_midway)
+    monkeypatch.setattr(software.Twin, "advance", fail_midway)
     files = "--out", "s.csv", "--trace", "h1", "--trace-out", "v.csv", "--plot", "p.svg"
     ran = cli(*motion, "--duration", "1s", *files)
     assert ran.status == status
@@ -135,7 +135,7 @@ def test_what_came_before_a_failure_is_kept_and_marked(
     assert len(np.loadtxt("v.csv", delimiter=",", skiprows=1)) == 114
     assert "partial" in (tmp_path / "p.svg").read_text()
 
-    monkeypatch.setattr(software.Golden, "advance", advance)
+    monkeypatch.setattr(software.Twin, "advance", advance)
     assert "marked as the partial result" in cli(*motion[:2], "--input", "eye=s.csv").err
 
 
