@@ -15,6 +15,7 @@ _NAMES = {".": "point", ",": "comma"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands?
 _UNUSUAL = re.compile(r"[^-+0-9.,eE \t\n]")
 _UNIT = re.compile(r"(?<![a-zA-Z])[mnuµμ]?s(?:ec)?\W?$")
+_CLOCK = re.compile(r"\W?(?:\d+:\d\d|\d{4}-\d\d-\d\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
@@ -74,6 +75,11 @@ class Decimals:
             number = math.nan
         if not math.isfinite(number):
             fix = "; name the unit in the header alone" if _UNIT.search(cell[-9:]) else ""
+            if _CLOCK.match(cell):
+                fix = (
+                    "; write times as seconds, or remove the times of evenly spaced samples and "
+                    "give their rate, as in --time-unit 360Hz"
+                )
             raise InputError(f"line {line}: {reprlib.repr(cell)} is not a finite number{fix}")
         if mark:
             place = f"line {line}: {reprlib.repr(cell)}"

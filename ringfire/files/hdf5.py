@@ -49,7 +49,10 @@ def _nwb_units(nodes: Nodes, unpacked: Unpacked) -> None:
     if (np.diff(ends, prepend=0) < 0).any() or ends.max(initial=0) != len(times):
         raise InputError("this NWB file is damaged: spike_times_index does not fit spike_times")
     unpacked.write("time_s", times.shape, np.float64, (times[span] for span in spans(times.shape)))
-    units = (np.searchsorted(ends, np.r_[span], "right") for span in spans(times.shape))
+    units = (
+        np.searchsorted(ends, np.arange(span.start, span.stop), "right")
+        for span in spans(times.shape)
+    )
     unpacked.write("index", times.shape, np.int64, units)
     unpacked.notes.append(f"read as NWB: its {len(ends):,} units are numbered by row, from 0")
 
@@ -167,9 +170,9 @@ def _is_list(node: h5py.Dataset | h5py.Group) -> bool:
 
 
 def _is_numeric(dtype: np.dtype[np.generic]) -> bool:
-    return all(dtype[field].kind in "biuf" for field in dtype.names or ()) and (
-        bool(dtype.names) or dtype.kind in "biuf"
-    )
+    """Whether it is a number, or a record of numbers."""
+    parts = [field[0] for field in dtype.fields.values()] if dtype.fields else [dtype]
+    return all(part.kind in "biuf" for part in parts)
 
 
 def _text(attribute: object) -> str:

@@ -95,6 +95,25 @@ def join_units(line: str) -> str:
     return re.sub(r" ?[(\[] ?([\w/^²°%]{1,20}) ?[)\]]", r"_\1", line)
 
 
+def with_units(names: str, units: str) -> str | None:
+    """One header out of two lines, if the second gives the units, as an oscilloscope's does.
+
+    Only the unit of time is kept: "Time,CH1" over "(ms),(V)" is "Time_ms,CH1".
+    """
+    if max(len(names), len(units)) > _MAX_LENGTH:
+        return None
+    for delimiter in (*(d for d in "\t;,|" if d in names), None):
+        above, below = split(names, delimiter), split(units, delimiter)
+        if len(above) < 2 or len(above) != len(below):
+            continue
+        time = name_columns(above).columns.get("time", 0)
+        unit, stated = plain(below[time]), unit_of(above[time])
+        if unit in _SECONDS and stated in (None, _SECONDS[unit]):
+            above[time] = above[time].strip("'") + ("" if stated else f"_{unit}")
+            return (delimiter or " ").join(above)
+    return None
+
+
 def split(line: str, delimiter: str | None) -> list[str]:
     """The trimmed cells of a line. With no delimiter, white space separates them."""
     if '"' not in line:

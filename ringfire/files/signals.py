@@ -55,13 +55,15 @@ def table_samples(
     if wanted is not None:
         columns = _picked(header, columns, wanted)
         time = None if time in columns else time  # such as T for temperature
+    elif is_long and header.find("channel") == index and (value := header.find("values?")):
+        columns = [value]  # any other column of a long table is a remark on its row
     is_long &= len(columns) == 1
     if not is_long and len(columns) != size:
         names = [header.cells[position] for position in columns]
         fix = f"pick with --channel {','.join(names[:size])[:200]}, or " * (len(names) > size)
         raise InputError(
-            f"it has {len(names)} channels, {reprlib.repr(names)}, and the input has {size} "
-            f"members; {fix}feed as many members as channels, as in --input "
+            f"it has the channels {reprlib.repr(names)}, {len(names)} in all, and the input needs "
+            f"{size}; {fix}feed as many members as channels, as in --input "
             f"'POP[0:{len(names)}]=FILE'"
         )
     used = {time, *columns, index if is_long else None}

@@ -18,7 +18,14 @@ from operator import methodcaller
 
 from golden.errors import InputError
 from ringfire.files.decimals import Decimals
-from ringfire.files.header import Header, join_units, name_columns, parse_header, split
+from ringfire.files.header import (
+    Header,
+    join_units,
+    name_columns,
+    parse_header,
+    split,
+    with_units,
+)
 from ringfire.files.options import Reading
 from ringfire.files.table import Rows, Table
 from ringfire.files.text import read_batches
@@ -34,7 +41,10 @@ _HASH = r"#(?!(?:N/[ADBV]|NV|[¡¿]?[A-ZÀ-Ý/0]{3,10}[!?]+)(?:[\s,;|\"]|$)|#++[
 _COMMENT = re.compile(rf'\s*+(?:"?{_HASH}|%|//)')
 _LATE_COMMENT = re.compile(f" {_HASH}")
 _NUMERIC = re.compile(r"""[-+−\d\s.,;|eE"'’]*""")
-_NOT_A_TITLE = re.compile(r'\W*\d|\s*"?#|\W*(?i:nan|inf)\b')
+_MISSING = r"(?i:nan|inf|n/a)|NA|None|null"
+_NOT_A_TITLE = re.compile(rf'\W*\d|\s*"?#|\W*(?:{_MISSING})\b')
+_NOT_A_NAME = re.compile(rf"-?(?:{_MISSING}|#.*[A-Z!?]|\d*[.,]\d+)")
+_STARTS_AS_NUMBER = re.compile(r'[-+\s"]*[\d.]')
 _NO_NUMBER = re.compile(r"\n[ \t]*[^-+\d. \t]")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _DELIMITERS = (";", "|", None, ",")  # the likeliest first, where a line has several
@@ -64,6 +74,7 @@ class TextFile:
         self._titles: list[tuple[int, str]] = []
         self._heading = (0, "")  # the last line of words above the rows
         self._first = ""
+        self._hole = 0  # a line of "" just above the rows, which is how pandas writes a lone NaN
         self._spool = tempfile.SpooledTemporaryFile(1 << 18)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
         self._spooled: list[tuple[Sequence[int], int]] = []  # each batch's lines and bytes
@@ -101,11 +112,22 @@ class TextFile:
             names = split(join_units(line).rstrip(",;|\t "), delimiter)
             cells = split(uncommented(self._first).rstrip(",;|\t "), delimiter)
             lone = len(names) == 1
-            if lone and (self.survey.delimiter not in (None, ",") or len(self._first.split()) > 1):
+            if not line or len(names) != len(cells) or (lone and (number < 0 or self._is_wide())):
                 continue
-            if line and len(names) == len(cells) and not (lone and number < 0):
-                self._titles = [title for title in self._titles if title[0] != number]
-                return self.table(name_columns([n.strip("'") for n in names], delimiter))
+            if damaged := next(filter(_NOT_A_NAME.fullmatch, names), None):
+                if number < 0:
+                    continue
+                raise InputError(
+                    f"line {number}: {reprlib.repr(line)} is no row of numbers, and {damaged[:40]!r} "
+                    "is no name of a column; mend or remove that line"
+                )
+            self._titles = [title for title in self._titles if title[0] != number]
+            header = name_columns([n.strip("'") for n in names], delimiter)
+            if number > 0 and "time" not in header.columns:
+                # No name here is one that we know, so it could have been a mistyped first row.
+                shown = reprlib.repr(list(header.cells))
+                self._reading.notes.append(f"line {number} was read as the names {shown}")
+            return self.table(header)
         return self.table(self.header) if self.header and not self.commented else None
 
     def decimals(self, doubt_points: bool) -> Decimals:
@@ -145,6 +167,12 @@ class TextFile:
                 )
             self._reading.notes.append(f"line {number} was passed over as a title")
 
+    def _is_wide(self) -> bool:
+        """Whether the rows surely have more than one cell. A comma could be a decimal mark."""
+        if self.survey.delimiter == ",":
+            return max(self.survey.widths) > 2 or bool(self.comma_separates)
+        return self.survey.delimiter is not None or len(self._first.split()) > 1
+
     def _batches(self) -> Iterator[Batch]:
         done = 0
         for lines in read_batches(self.path, MAX_LINE):
@@ -160,6 +188,7 @@ class TextFile:
             for position, (number, line) in enumerate(zip(numbers, lines, strict=True)):
                 if is_blank(line):
                     blanks += 1
+                    self._hole = number if line.strip() == '""' else self._hole
                 elif self._is_row(number, line):
                     self._first = line
                     rest = range(number - blanks, numbers[-1] + 1), [""] * blanks + lines[position:]
@@ -167,7 +196,7 @@ class TextFile:
                 elif len(self._titles) > _MAX_TITLES:
                     self.pass_titles()
                 else:
-                    blanks = 0
+                    blanks = self._hole = 0
         return iter(())
 
     def _is_row(self, number: int, line: str) -> bool:
@@ -178,6 +207,10 @@ class TextFile:
             self.comments.append(words[:200])
         if (commented and self.header and not self.commented) or re.match(r'"?sep=', line):
             return False
+        if not commented and (joined := with_units(self._heading[1], line)):
+            # The two lines are one header, so the names are no longer a title.
+            self._titles = [title for title in self._titles if title[0] != self._heading[0]]
+            words = joined
         found = parse_header(words)
         if found and not (commented and found.unused and not found.camera and not found.nest):
             self.header, self.commented = found, commented
@@ -186,8 +219,10 @@ class TextFile:
         elif not commented:
             settled = self.header and (len(self.header.columns) > 1 or self.header.camera)
             # A row of a table that has a header may hold words, but it starts with none.
-            under = self.header and self.header.unused and re.match(r'[-+\s"]*[\d.]', line)
-            if settled or under or _NUMERIC.fullmatch(uncommented(line)):
+            under = (self.header and self.header.unused) or _same_width(self._heading[1], line)
+            if settled or (under and _STARTS_AS_NUMBER.match(line)):
+                return True
+            if _NUMERIC.fullmatch(uncommented(line)):
                 return True
             self._titles.append((number, line[:100]))
         if not commented or not self._titles:
@@ -196,13 +231,30 @@ class TextFile:
 
     def _rows(self, header: Header) -> Iterator[Rows]:
         decimals = self.decimals(header.delimiter == ";" and len(header.cells) > 1)
+        timeless = "time" not in header.columns
+        # The line of the first row, and the first empty line that could have been a row.
+        begins, blank = 0, self._hole
         for numbers, lines in self.lines():
-            columns = _split_together(lines, header)
+            columns, empty = _split_together(lines, header), []
             if columns is None:
+                empty = [n for n, line in zip(numbers, lines, strict=True) if is_blank(line)]
                 numbers, columns = _split_each(numbers, lines, header)
+            begins = begins or next(iter(numbers), 0)
+            blank = blank or next((number for number in empty if 0 < begins < number), 0)
+            if timeless and numbers and 0 < blank < numbers[-1]:
+                self._tell_of_gap(blank, len(header.cells))
+                timeless = False  # once is enough
             if numbers:
                 yield Rows(columns, numbers, decimals)
         decimals.finish()
+
+    def _tell_of_gap(self, line: int, width: int) -> None:
+        """Where rows have no times, one that is dropped makes all the later ones early."""
+        if width == 1:
+            raise InputError(
+                f"line {line} is empty, and could be a missing sample; fill or remove it"
+            )
+        self._reading.notes.append(f"empty lines, such as line {line}, were not counted as rows")
 
 
 class Survey:
@@ -284,6 +336,11 @@ def trimmed(line: str) -> str:
     return line.strip().rstrip(",;|\t ")
 
 
+def _same_width(names: str, line: str) -> bool:
+    """Whether two lines have the same number of some delimiter, as a header and a row do."""
+    return any(names.count(mark) == line.count(mark) > 0 for mark in "\t;,|")
+
+
 def _loose_cells(line: str) -> list[str]:
     return re.split(r"[\s;|]+", trimmed(uncommented(line)))
 
@@ -296,7 +353,7 @@ def _split_together(lines: list[str], header: Header) -> Sequence[Sequence[str]]
     """The columns of some lines, or None unless each is a plain row of the header's width."""
     delimiter, width = header.delimiter, len(header.cells)
     text = "\n".join(lines)
-    if _has_comments(text):
+    if _has_comments(text) or (width == 1 and ",\n" in text + "\n"):
         return None
     columns: Sequence[Sequence[str]]
     if '"' in text:

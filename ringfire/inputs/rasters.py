@@ -121,13 +121,14 @@ class Raster:
 
     def _remedy(self, shape: tuple[int, ...]) -> str:
         size = len(self._members)
-        if len(shape) == 2 and shape[0] == size:
+        # One column that is as long as the input is wide is more likely a list of times.
+        if len(shape) == 2 and shape[0] == size and (shape[1] > 1 or not self._spiking):
             return "; transpose it"
         if not self._spiking:
             return "; pick its channels with --channel" * (len(shape) == 2 and shape[1] > size)
-        if len(shape) == 2 and 2 in shape:
+        if len(shape) == 2 and 2 in shape and 1 not in shape:
             return "; if it lists spikes, give --layout time,index or index,time"
-        if len(shape) == 2 and 4 in shape:
+        if len(shape) == 2 and 4 in shape and 1 not in shape:
             return "; if it lists camera events, name its columns, as in --layout t,x,y,p"
         if self._arrays.length(self._name) is not None:
             return (

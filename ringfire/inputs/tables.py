@@ -84,10 +84,6 @@ def _unnamed_table(text: TextFile, members: Members | None) -> Table:
                 "--decimal . to say which mark is the decimal one"
             )
         width = 1
-    if survey.gap and width == 1:
-        raise InputError(
-            f"line {survey.gap} is empty, and could be a missing sample; fill or remove it"
-        )
     if survey.filled == size and width > size + 1:
         return bare_table(text, unnamed(size, survey.delimiter), by_lines=True)
     return text.table(unnamed(width, survey.delimiter))

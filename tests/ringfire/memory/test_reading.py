@@ -143,3 +143,19 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, damaged, name):
         path.write_bytes(data)
         with contextlib.suppress(InputError):
             assert set(np.unique(read_patterns(path).pixels)) <= {-1, 1}
+
+
+@pytest.mark.parametrize("name", ["O", "X", "x", "0", "1"])
+@pytest.mark.parametrize("gap", ["\n", ""])
+def test_a_name_that_could_be_a_pixel_where_spaces_are_paper(name, gap):
+    found = parse_grids(f"{name}\n###\n# #\n{gap}{name}\n #\n###\n")
+    assert [(n, grid.shape) for n, grid in found] == [(name, (2, 3))] * 2
+
+
+def test_a_lone_pixel_stays_one_and_a_doubtful_one_is_refused():
+    assert parse_grids("#\n# #\n###")[0][1].shape == (3, 3)
+    assert parse_grids(" X\nX X\nXXX")[0][1].shape == (3, 3)
+    with pytest.raises(InputError, match="line 1: 'X' could be a name or a row"):
+        parse_grids("X\nX X\n X\nX X")
+    for text in "X:\nX X\n X\nX X", "X\nX.X\n.X.\nX.X":
+        assert [(n, grid.shape) for n, grid in parse_grids(text)] == [("X", (3, 3))]
