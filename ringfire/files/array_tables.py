@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,7 +93,7 @@ class Arrays:
         def rows() -> Iterator[Rows]:
             with open_array(*self.places[name], records=True) as stored:
                 for lines in _batches(length):
-                    some = stored.take(len(lines))
+                    some = cast(NDArray[np.void], stored.take(len(lines)))
                     yield Rows([_column(some[field]) for field in self.fields[name]], lines)
 
         return Table(name_columns(self.fields[name]), rows())

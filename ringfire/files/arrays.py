@@ -81,7 +81,7 @@ def open_array(
             if archive:
                 stream = stack.enter_context(archive.open(f"{name}.npy"))
             shape, by_columns, dtype = _header(stream)
-        fields = [dtype[field] for field in dtype.names or ()] or [dtype]
+        fields = [field[0] for field in dtype.fields.values()] if dtype.fields else [dtype]
         plain = all(field.kind in "biufUS" for field in fields)
         is_record = records and plain and 0 < dtype.itemsize <= _MAX_RECORD_BYTES
         if dtype.kind not in "biuf" and not is_record:

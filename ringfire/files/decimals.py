@@ -75,6 +75,8 @@ class Decimals:
             number = math.nan
         if not math.isfinite(number):
             fix = "; name the unit in the header alone" if _UNIT.search(cell[-9:]) else ""
+            if cell.lower() in ("true", "false"):
+                fix = "; give --layout raster if each row is a bin"
             if _CLOCK.match(cell):
                 fix = (
                     "; write times as seconds, or remove the times of evenly spaced samples and "

@@ -124,6 +124,8 @@ def _starts_with_times(
         return True
     if clock and len(columns) == size + 1 and reading.options.channel is None:
         return True
+    if clock and len(columns) > size and not name.isdecimal():  # such as PhysioNet's "sample #"
+        return True
     if clock and len(steps) > 1 and np.ptp(steps) < 0.5 * steps.mean():
         values = ",".join(f"v{number}" for number in range(min(len(columns) - 1, 9)))
         raise InputError(

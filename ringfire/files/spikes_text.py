@@ -23,6 +23,8 @@ from ringfire.files.text_table import HEADERS, TextFile, is_blank, trimmed
 
 # NEST 2 writes an id, a tab, and a time with a fixed number of decimals, three unless told.
 _NEST_ROW = re.compile(r"\s*0+(?:\t0+[.,]0+|\s+0+[.,]000)\s*")
+# Only 0s and 1s, and too many of them for a round time such as 1000000.
+_BITS = re.compile(r"\s*(?:0[01]{7,}|(?=10*1)[01]{10,}|[01]{20,})\s*")
 _SAMPLED = 10_000  # the numbers that are looked at to tell times from counts
 _RASTER = "--layout raster for the number of spikes in each bin"
 
@@ -105,6 +107,11 @@ def _layout(text: TextFile, reading: Reading, size: int | None) -> str:
             "its commas could be decimal or could separate times; give --layout times for one "
             "time a line, or --layout trains"
         )
+    if widths == {1} and all(_BITS.fullmatch(line) for line in _first_lines(text)):
+        raise InputError(
+            "its lines look like strings of bits and not like times; put spaces between the bits "
+            "and give --layout raster, or give --layout times if they are times"
+        )
     lines = _lines(text, Decimals(reading.options.decimal))
     filled = ((number, row) for number, row in lines if len(row))
     if widths <= {1}:
@@ -131,6 +138,11 @@ def _layout(text: TextFile, reading: Reading, size: int | None) -> str:
                 f"trains for one train a line, or {_RASTER}"
             )
     return "trains"
+
+
+def _first_lines(text: TextFile) -> Iterator[str]:
+    lines = (line for _, batch in text.lines() for line in batch)
+    return itertools.islice((x for x in lines if x != "#" and not is_blank(x)), _SAMPLED)
 
 
 def _whole(numbers: Floats, most: int) -> bool:

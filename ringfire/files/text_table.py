@@ -44,7 +44,8 @@ _NUMERIC = re.compile(r"""[-+−\d\s.,;|eE"'’]*""")
 _MISSING = r"(?i:nan|inf|n/a)|NA|None|null"
 _NOT_A_TITLE = re.compile(rf'\W*\d|\s*"?#|\W*(?:{_MISSING})\b')
 _NOT_A_NAME = re.compile(rf"-?(?:{_MISSING}|#.*[A-Z!?]|\d*[.,]\d+)")
-_STARTS_AS_NUMBER = re.compile(r'[-+\s"]*[\d.]')
+_STARTS_AS_NUMBER = re.compile(r"""[-+\s"']*[\d.]""")
+_TRUTHS = re.compile(r"(?i)(?:(?:true|false)[,;\s]*)+")
 _NO_NUMBER = re.compile(r"\n[ \t]*[^-+\d. \t]")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _DELIMITERS = (";", "|", None, ",")  # the likeliest first, where a line has several
@@ -94,6 +95,17 @@ class TextFile:
             return True
         return False if 1 in self.survey.widths else None
 
+    @property
+    def starts_as_pandas(self) -> bool:
+        """Whether the first row could be the numbers of the columns, above rows of fractions."""
+        numbered = "," in self._first and _counts_columns(self._first)
+        return numbered and any("." in shape for shape in self.survey.shapes)
+
+    def fits(self, header: Header) -> bool:
+        """Whether the first row, if there is one, is cut into cells as ``header`` is."""
+        cells = split(trimmed(uncommented(self._first)), header.delimiter)
+        return self.empty or len(cells) == len(header.cells)
+
     def table(self, header: Header) -> Table:
         """The rows under ``header``."""
         return Table(header, self._rows(header))
@@ -118,8 +130,8 @@ class TextFile:
                 if number < 0:
                     continue
                 raise InputError(
-                    f"line {number}: {reprlib.repr(line)} is no row of numbers, and {damaged[:40]!r} "
-                    "is no name of a column; mend or remove that line"
+                    f"line {number}: {reprlib.repr(line)} is no row of numbers, and "
+                    f"{damaged[:40]!r} is no name of a column; mend or remove that line"
                 )
             self._titles = [title for title in self._titles if title[0] != number]
             header = name_columns([n.strip("'") for n in names], delimiter)
@@ -222,7 +234,9 @@ class TextFile:
             under = (self.header and self.header.unused) or _same_width(self._heading[1], line)
             if settled or (under and _STARTS_AS_NUMBER.match(line)):
                 return True
-            if _NUMERIC.fullmatch(uncommented(line)):
+            numeric = _NUMERIC.fullmatch(uncommented(line)) or _TRUTHS.fullmatch(line)
+            # Above its own index, pandas leaves an empty name, and may number the other columns.
+            if numeric and not (line.startswith(",") and _counts_columns(line[1:])):
                 return True
             self._titles.append((number, line[:100]))
         if not commented or not self._titles:
@@ -336,6 +350,11 @@ def trimmed(line: str) -> str:
     return line.strip().rstrip(",;|\t ")
 
 
+def _counts_columns(line: str) -> bool:
+    """Whether a line is "0,1,2", which is pandas's header for columns that have no names."""
+    return line.split(",") == list(map(str, range(line.count(",") + 1)))
+
+
 def _same_width(names: str, line: str) -> bool:
     """Whether two lines have the same number of some delimiter, as a header and a row do."""
     return any(names.count(mark) == line.count(mark) > 0 for mark in "\t;,|")
@@ -384,7 +403,7 @@ def _split_each(
 ) -> tuple[list[int], Sequence[Sequence[str]]]:
     """The numbers of the lines that are rows, and the columns of those rows."""
     width = len(header.cells)
-    needed = max(header.columns.values(), default=0) + 1
+    needed = max(filter(None, (*header.columns.values(), *(header.camera or ()))), default=0) + 1
     kept, rows = [], []
     for number, line in zip(numbers, lines, strict=True):
         if is_blank(line) or is_comment(line):

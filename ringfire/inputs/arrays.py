@@ -34,7 +34,13 @@ def array_feeds(
 
     ``matlab`` says that the arrays come from there, where indices count from 1.
     """
-    names, layout = list(arrays.places), reading.options.layout
+    layout = reading.options.layout
+    columns = header.cells if (header := layout_header(layout)) else ()
+    if len(columns) > 1 and list(arrays.places) == _unnamed(len(columns)):
+        reading.use("layout")
+        arrays = Arrays(dict(zip(columns, arrays.places.values(), strict=True)))
+        layout = None
+    names = list(arrays.places)
     named = _named(arrays, network, target, reading)
     table = None if reading.pending("select") and named else arrays.lists()
     if table and _is_meant(table, named, arrays, network, target):
@@ -66,6 +72,11 @@ def array_feeds(
     if not selected:
         _note_unused(names, chosen, reading)
     return feeds
+
+
+def _unnamed(count: int) -> list[str]:
+    """What ``numpy.savez`` calls arrays that it is given without names."""
+    return [f"arr_{number}" for number in range(count)]
 
 
 def _named(arrays: Arrays, network: Network, target: Members | None, reading: Reading) -> list[str]:
@@ -117,6 +128,8 @@ def _only(arrays: Arrays, clock: str | None, layout: str | None) -> str:
         raise InputError(
             f"none of its arrays ({', '.join(names[:20])}) is named after an input; "
             "pick one with --select NAME"
+            + ", or name them in order, as in --layout index,time"
+            * (names == _unnamed(len(names)))
         )
     return found[0]
 

@@ -124,6 +124,9 @@ class Raster:
         # One column that is as long as the input is wide is more likely a list of times.
         if len(shape) == 2 and shape[0] == size and (shape[1] > 1 or not self._spiking):
             return "; transpose it"
+        if not self._spiking and shape[1:] == (size + 1,):
+            values = ",".join(f"v{number}" for number in range(min(size, 9))) + ",..." * (size > 9)
+            return f"; give --layout time,{values} if it starts with times, or pick with --channel"
         if not self._spiking:
             return "; pick its channels with --channel" * (len(shape) == 2 and shape[1] > size)
         if len(shape) == 2 and 2 in shape and 1 not in shape:
@@ -143,7 +146,7 @@ class Raster:
         if block is None or (self._image and self._width > 4):
             return
         single = self._width == 1
-        lists = block if len(block) == 2 and not single else block.T if self._width <= 4 else ()
+        lists = block if len(block) <= 2 and not single else block.T if self._width <= 4 else ()
         for numbers in np.asarray(lists, np.float64):
             distinct, zeros = len(np.unique(numbers)), int((numbers == 0).sum())
             rising = (numbers[1:] >= numbers[:-1]).all() and 2 * zeros <= len(numbers)

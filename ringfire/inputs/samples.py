@@ -23,6 +23,7 @@ from ringfire.units import to_text
 
 # Samples this close, in steps, are averaged. Wider ones all count in plain interpolation.
 _DENSE = 0.75
+_CLOCK_SECONDS = 1e8
 
 
 def sample_feeds(
@@ -77,7 +78,9 @@ def _timed(
     done = 0
     for some in samples:
         counted = period * np.arange(done, done + len(some.values))
-        yield (counted if some.seconds is None else some.seconds) - start, some
+        seconds = (counted if some.seconds is None else some.seconds) - start
+        # A float holds Unix time only to a quarter of a microsecond, which would look like jitter.
+        yield seconds.round(6) if abs(start) > _CLOCK_SECONDS else seconds, some
         done += len(some.values)
 
 

@@ -59,20 +59,24 @@ def text_feeds(path: str, network: Network, target: Members | None, reading: Rea
     header, members = text.header, sole_input(network, target)
     simulated = pynn_variable(text) is not None or Path(path).suffix.lower() == ".gdf"
     by_rows = layout == "raster" or (is_analog(network, target) and not layout and not simulated)
-    if header and (not text.commented or len(header.columns) > 1 or header.camera):
+    named_in_comment = header and text.commented and (len(header.columns) > 1 or header.camera)
+    if header and named_in_comment and not text.fits(header):
+        # numpy.savetxt writes its header as it was typed, however it lays out the numbers.
+        table = bare_table(text, header)
+    elif header and (named_in_comment or not text.commented):
         table = (text.headed() if by_rows else None) or text.table(header)
     elif by_rows:
-        table = text.headed() or _unnamed_table(text, members)
+        table = text.headed() or _unnamed_table(text, members, reading)
     elif named and not simulated and (named.unused or is_analog(network, target)):
         reading.use("layout")
         table = bare_table(text, named)
     else:
-        spikes = bare_spikes(text, reading, members and len(members))
+        spikes = bare_spikes(text, reading, len(members) if members else None)
         return spike_feeds(spikes, network, target, reading)
     return table_feeds(path, table, network, target, reading)
 
 
-def _unnamed_table(text: TextFile, members: Members | None) -> Table:
+def _unnamed_table(text: TextFile, members: Members | None, reading: Reading) -> Table:
     """The table of bare numbers: a column a channel, or a line a channel if only that fits."""
     survey, size = text.survey, len(members or ())
     text.pass_titles()
@@ -84,6 +88,10 @@ def _unnamed_table(text: TextFile, members: Members | None) -> Table:
                 "--decimal . to say which mark is the decimal one"
             )
         width = 1
+    if text.starts_as_pandas:
+        reading.notes.append(
+            "its first row, 0,1..., was read as values; if pandas wrote it, save with header=False"
+        )
     if survey.filled == size and width > size + 1:
         return bare_table(text, unnamed(size, survey.delimiter), by_lines=True)
     return text.table(unnamed(width, survey.delimiter))

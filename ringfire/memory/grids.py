@@ -33,6 +33,8 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
     pixels = [line for line in lines if set(line) <= set(INK + PAPER)]
     marks = set("".join(line for line in pixels if line not in tops))
     spaces_count = " " in marks and not marks & set(PAPER.strip())
+    # But rows that are all "1 1 1" are a table of numbers that happens to have no paper.
+    spaces_count &= not all(re.fullmatch(r"1(?: 1)*", line) for line in pixels if line not in tops)
 
     grids: list[tuple[str, list[tuple[int, list[int]]]]] = []
     name = ""
@@ -57,6 +59,15 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
             grids[-1][1].append((number, row))
     if not grids:
         raise InputError("no pattern in it; draw rows of '#' and '.', or of 1 and 0")
+    if (
+        len(marks) > 1
+        and marks <= set(INK)
+        and all(-1 not in row for _, rows in grids for _, row in rows)
+    ):
+        ink = " and ".join(map(repr, sorted(marks)))
+        raise InputError(
+            f"{ink} all stand for ink, so nothing is left blank; draw the paper as '.'"
+        )
     if spaces_count:
         width = max(len(row) for _, rows in grids for _, row in rows)
         grids = [(n, [(i, r + [-1] * (width - len(r))) for i, r in rows]) for n, rows in grids]

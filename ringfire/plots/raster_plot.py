@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from golden.arrays import Counts, Floats, Ints
+from golden.arrays import Ints
 from golden.network import Network, Population
 from ringfire.runtime.result import Result
+from ringfire.runtime.sources import Values
 
 from .figures import figure
 from .panels import RATE_HEIGHT, TRACES_HEIGHT, WIDTH, Raster, TimeAxis, Traces
@@ -39,7 +40,7 @@ class RasterPlot:
         #: What there was no room for, in words. It is a dictionary so that it keeps its order.
         self.omitted: dict[str, None] = {}
 
-    def add(self, result: Result, inputs: Mapping[str, Counts | Floats] | None = None) -> None:
+    def add(self, result: Result, inputs: Mapping[str, Values] | None = None) -> None:
         """Take the first trial of ``result``, and the (steps, size) inputs that caused it."""
         self._first = result.start if self._first is None else self._first
         for name, population in self._network.populations.items():

@@ -76,13 +76,8 @@ class Result:
         blocks = [block for trial in trials for block in trial]
         self.saturated = any(block.saturated for block in blocks)
         self.missed_deadlines = sum(block.missed_deadlines for block in blocks)
-        from_blocks = [note for block in blocks for note in getattr(block, "notes", ())]
+        from_blocks = [note for block in blocks for note in block.notes]
         self.notes = list(dict.fromkeys([*notes, *from_blocks]))
-        if self.saturated and not from_blocks:
-            self.notes.append(
-                "a state saturated, so results may differ from golden; "
-                "raise v_range on the population that swings widest"
-            )
         clocks = [block.clocks for block in blocks if block.clocks is not None]
         self.clocks: Ints | None = None
         if clocks:

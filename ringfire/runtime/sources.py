@@ -131,8 +131,8 @@ class Samples:
         self.peak = peak_of(array)
 
     def block(self, start: int, stop: int, trial: int | None = None) -> Values:
-        every = trial is None or self.trials == 1
-        part = self._array[slice(None) if every else [trial], start:stop]
+        trials = slice(None) if trial is None or self.trials == 1 else slice(trial, trial + 1)
+        part = self._array[trials, start:stop]
         missing = stop - start - part.shape[1]
         return np.pad(part, ((0, 0), (0, missing), (0, 0))) if missing else part
 
@@ -164,6 +164,9 @@ class Streamed:
     """
 
     trials = 1
+    #: The latest array that was read, and the step at which it begins.
+    _part: Values
+    _position: int
 
     def __init__(self, read: Callable[[], Iterator[Values]], size: int, first: int = 0) -> None:
         self._read, self._first = read, first
@@ -191,4 +194,4 @@ class Streamed:
 
     def _rewind(self) -> None:
         self._parts, self._position = self._read(), self._first
-        self._part: Values = np.empty((0, len(self.peak)))
+        self._part = np.empty((0, len(self.peak)))

@@ -35,6 +35,8 @@ CONFIRMED = {
     "records": ("a.npy", np.rec.fromarrays([INDICES, TIMES], names="i,time_ms"), {}),
     "Tonic's cochlea": ("a.npy", np.rec.fromarrays([TIMES, INDICES, [1] * 3], names="t,x,p"), MS),
     "a row of units": ("a.csv", "time,neuron\nms,-\n10,0\n12,2\n30,3\n", {}),
+    "savetxt's header": ("a.txt", "# i, t_ms\n0 10\n2 12\n3 30\n", {}),
+    "savetxt's header over two rows": ("a.txt", "# i t_ms\n0 2 3\n10 12 30\n", {}),
     "a column of ones": ("a.csv", "time_ms,index,spike\n10,0,1\n12,2,1\n30,3,1\n", {}),
 }
 
@@ -78,6 +80,26 @@ DOUBTS = {
         ("a.txt", "rho\n1\n0\n1\n", {"size": 1}),
         "look like the spikes in each bin",
         [({"layout": "raster"}, [(0, 0), (2, 0)])],
+    ),
+    "bins as a string": (
+        ("a.txt", "00000101\n", MS | {"size": 1}),
+        "strings of bits",
+        [({"layout": "times"}, [(101, 0)])],
+    ),
+    "bins as words": (
+        ("a.txt", "False\nTrue\n", {"size": 1}),
+        "line 1: 'False'",
+        [({"layout": "raster"}, [(1, 0)])],
+    ),
+    "arrays without names": (
+        ("a.npz", lambda path: np.savez(path, INDICES, TIMES), MS),
+        "arr_0, arr_1",
+        [({"layout": "index,time"}, SPIKES)],
+    ),
+    "one row of times": (
+        ("a.npy", TIMES[None], MS | {"size": 3}),
+        "look like times",
+        [({"layout": "raster"}, [(0, n) for n, count in enumerate(TIMES) for _ in range(count)])],
     ),
     "a raster in text": (
         ("a.csv", "0,1,0,0\n0,0,0,0\n1,0,0,1\n", {}),
@@ -202,6 +224,7 @@ def test_a_doubt_is_refused_and_each_remedy_works(save, feed, case):
         (PYNN + ROWS, {"layout": "index,time"}, "leave out --layout"),
         (PYNN + ROWS, {"time_unit": "s"}, "states another unit"),
         ("time_ms,index,spiked\n0,0,0\n1,0,1\n", {}, "line 2: its spiked is not 1"),
+        ("2 2\n5 0 0 1\n", MS | {"layout": "t,x,y,p"}, "line 1: '2 2' has 2 of 4 cells"),
         ("t_us,x,y,p\n0,0,0,7\n", {}, "line 2: the polarity 7"),
         ("t_us,x,y,p\n900000,0,0,1\n0,1,0,1\n", {}, "sort it by time"),
         ("t_us,x,y,p\n0,5,0,1\n", {"sensor": "2x1"}, "past --sensor 2x1"),

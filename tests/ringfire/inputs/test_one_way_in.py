@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ def test_a_streamed_source_can_be_read_in_any_order(edges, first):
     values = np.arange(1.0, 15)[:, None]
     source = Streamed(lambda: iter(np.split(values, [1, 5, 6])), 1, first)
     whole = np.pad(values, ((first, 30), (0, 0)))
-    for start, stop in map(sorted, zip(edges, edges[1:], strict=False)):
+    for start, stop in map(sorted, pairwise(edges)):
         assert source.block(start, stop)[0].tolist() == whole[start:stop].tolist()
 
 

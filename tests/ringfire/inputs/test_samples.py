@@ -31,6 +31,15 @@ SAME = {
     "long, with remarks": ("time_ms,channel,value,quality\n" + LONG.replace("\n", ",9\n"), {}),
     "German": ("Zeit (ms);a;b\n" + TIMED.replace(",", ";").replace(".", ","), {}),
     "pandas": (",a,b\n" + TIMED, {}),
+    "pandas without names": (",0,1\n" + TIMED, {}),
+    "a counter beside more leads": (
+        "'sample #','MLII','V5','V6'\n" + TIMED.replace("\n", ",7\n"),
+        {"channel": "MLII,V5", "time_unit": "1kHz"},
+    ),
+    "Unix time": (
+        "t_ms,a,b\n" + "".join(f"170000000000{row}\n" for row in TIMED.split()),
+        {"start": "1700000000s"},
+    ),
     "bare times": (TIMED, MS),
     "counter": ("sample,a,b\n" + TIMED, {"time_unit": "1kHz"}),
     "layout": (TIMED, MS | {"layout": "time,a,b"}),
@@ -102,6 +111,7 @@ def test_a_ramp_stays_exact_however_it_is_sampled_and_cut(gaps, cut, mean):
 def test_lines_that_could_have_been_samples_get_a_note(analog):
     assert "line 1 was read as the names ['about 1']" in analog("about 1\n2\n", size=1).notes
     assert "such as line 3, were not counted" in analog("a,b\n1,2\n,\n3,4\n").notes
+    assert "if pandas wrote it" in analog("0,1\n5,0.5\n2,1.5\n").notes
     assert "not counted" not in analog("a,b\n\n1,2\n3,4\n,\n").notes
 
 
@@ -149,6 +159,7 @@ def test_a_doubt_is_refused_and_its_remedy_works(analog, text, size, message, re
         ("time_s,v\n12:00:01.5,1\n", "write times as seconds"),
         ("1\n\n2\n", "line 2 is empty"),
         ("v\n1\n\n2\n", "line 3 is empty"),
+        ("'Elapsed time','I'\n'hh:mm:ss','mV'\n'0:00.000',1\n'0:00.003',1\n", "times as seconds"),
         ("t_ms\n1\n2\n", "only a column of times"),
         ("t_s,v\n0,1\n1e9,1\n", "check the unit of time"),
         ("t_ms,v\n", "no samples"),

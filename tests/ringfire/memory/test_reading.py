@@ -2,7 +2,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from PIL import Image
@@ -52,6 +52,7 @@ def test_names(tmp_path):
     arrays(bool, st.tuples(st.integers(1, 3), st.integers(1, 5), st.integers(1, 5))),
     st.sampled_from([("", "#", "."), (",", "1", "0"), (" ", "1", "-1"), (";", "1", "-1")]),
 )
+@example(np.ones((1, 1, 2), bool), (" ", "1", "-1"))
 def test_any_patterns_come_back(patterns, style):
     gap, ink, paper = style
     text = "\n\n".join(
@@ -159,3 +160,9 @@ def test_a_lone_pixel_stays_one_and_a_doubtful_one_is_refused():
         parse_grids("X\nX X\n X\nX X")
     for text in "X:\nX X\n X\nX X", "X\nX.X\n.X.\nX.X":
         assert [(n, grid.shape) for n, grid in parse_grids(text)] == [("X", (3, 3))]
+
+
+def test_a_pattern_of_two_inks_and_no_paper_is_refused(tmp_path):
+    (tmp_path / "p.txt").write_text("XOX\nOXO\nXOX\n")
+    with pytest.raises(InputError, match="'O' and 'X' all stand for ink"):
+        read_patterns(tmp_path / "p.txt")
