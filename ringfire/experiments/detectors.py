@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import ringfire
 from golden.arrays import Bools, Floats, Ints
@@ -66,7 +67,7 @@ class Detectors:
         net = ringfire.Network(dt=DT)
         net.add("input", "input", len(owner))
         net.add("cell", "tnli", len(used), **NEURON, refractory=5e-3, reset="none")
-        shape: dict[str, float | Floats] = {
+        shape: dict[str, ArrayLike] = {
             "rise": RISE * DT,
             "hold": HOLD * DT,
             "fall": self.falls[used] * DT,

@@ -30,6 +30,7 @@ import ringfire
 
 if TYPE_CHECKING:
     from golden.network import Quantity
+    from ringfire.runtime.stimulus import Given
 
 #: Named curves to draw, each an (x, y).
 Curves = dict[str, tuple[ArrayLike, ArrayLike]]
@@ -39,7 +40,7 @@ class RunOptions(TypedDict, total=False):
     """The arguments of ``ringfire.run`` that an experiment may set."""
 
     steps: int
-    inputs: Mapping[str, object]
+    inputs: Mapping[str, Given]
     seed: int
     trials: int
     trace: str | Sequence[str]
