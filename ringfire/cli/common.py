@@ -107,6 +107,13 @@ def _variable(name: str, value: str) -> Iterator[None]:
             os.environ[name] = previous
 
 
+def say_of_run(note: str, about: str = "") -> None:
+    """Pass on one of a result's notes, as a warning if the result may be wrong."""
+    from ringfire.runtime.accuracy import is_warning
+
+    say(f"{'warning' if is_warning(note) else 'note'}: {about}{note}")
+
+
 def say(message: object = "") -> None:
     """Print a message on standard error, as plain text."""
     print(message, file=sys.stderr, flush=True)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from golden.errors import InputError, RunError
-from ringfire.cli.common import Board, Json, On, Seed, progress, say
+from ringfire.cli.common import Board, Json, On, Seed, progress, say, say_of_run
 
 
 def command(
@@ -64,7 +64,7 @@ def command(
             clocks = f", {lab.clocks:,} clocks" if lab.clocks else ""
             say(f"{name}: ran on {lab.where or on}{clocks}; drew {out / f'{name}.png'}")
             for note in lab.notes:
-                say(f"note: {name}: {note}")
+                say_of_run(note, f"{name}: ")
             if unlike := ", ".join(comparison.unlike_published):
                 say(f"note: {name}: these do not come out as published: {unlike}")
             results[name] = comparison.to_dict()

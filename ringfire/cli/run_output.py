@@ -12,7 +12,7 @@ from typing import Self, TextIO
 from golden.errors import RingfireError
 from golden.network import Network
 from ringfire import plots
-from ringfire.cli.common import say
+from ringfire.cli.common import say, say_of_run
 from ringfire.cli.options import is_stdout
 from ringfire.cli.result_files import mark_partial, write_spikes, write_traces
 from ringfire.files.atomic import atomic_path, check_writable
@@ -63,8 +63,7 @@ class RunOutput:
             self.missed_deadlines += result.missed_deadlines
             for note in result.notes:
                 if note not in self._said:
-                    serious = "saturated" in note or note.startswith("precision")
-                    say(f"{'warning' if serious else 'note'}: {note}")
+                    say_of_run(note)
                     self._said.add(note)
             if not result.steps:
                 return

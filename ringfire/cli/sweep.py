@@ -78,7 +78,7 @@ def command(
     the column "error", the rest go on, and the exit status is 1.
     """
     from ringfire.experiments import EXPERIMENTS
-    from ringfire.inputs import split_spec
+    from ringfire.inputs import companions, split_spec
     from ringfire.sweep import sweep
     from ringfire.sweep.settings import parse_settings
 
@@ -90,7 +90,9 @@ def command(
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both")
     options.check_csv(out)
-    options.check_outputs({"--out": out}, [target, *(split_spec(spec)[1] for spec in specs)])
+    paths = [split_spec(spec)[1] for spec in specs]
+    beside = [file for path in paths for file in companions(path)]
+    options.check_outputs({"--out": out}, [target, *paths, *beside])
     if on.lower() not in ("golden", "twin", "rtl"):
         if scheduler or (workers or 1) > 1:
             raise InputError(f"--on {on}: a board runs one point at a time, from this process")
@@ -141,6 +143,8 @@ def command(
                 )
             raise
     say(f"swept {len(rows):,} points on {on}" + f", through Dask at {scheduler}" * bool(scheduler))
+    if warnings := [row["warning"] for row in rows if "warning" in row]:
+        say(f"warning: at {len(warnings):,} of {len(rows):,} points; the first: {warnings[0]}")
     if errors := [row["error"] for row in rows if row["error"]]:
         raise RunError(f"{len(errors):,} of {len(rows):,} points failed; the first: {errors[0]}")
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from golden.errors import InputError
-from ringfire.cli.common import progress, say
+from ringfire.cli.common import progress, say, say_of_run
 
 if TYPE_CHECKING:
     import numpy as np
@@ -89,9 +89,7 @@ def answer(classifier: Classifier, inputs: Sequences, on: str, board: str | None
         answers = classifier.run(inputs, on=on, board=board, progress=bar)
     say(f"ran on {answers.where}")
     for note in answers.notes:
-        say(f"note: {note}")
-    if answers.saturated and not any("saturated" in note for note in answers.notes):
-        say("note: a state saturated, so results may differ from golden")
+        say_of_run(note)
     return answers
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ringfire.cli.common import progress, say
+from ringfire.cli.common import progress, say, say_of_run
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -56,5 +56,5 @@ def perform(
             notes |= dict.fromkeys(result.notes)
             yield result
     for note in notes:
-        say(f"note: {note}")
+        say_of_run(note)
     say(f"ran {session.step:,} steps ({session.step * network.dt:.4g} s) on {session.where}")

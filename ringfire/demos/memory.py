@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from golden.errors import InputError, suggest
-from ringfire.cli.common import Board, On, Seed, say
+from ringfire.cli.common import Board, On, Seed, say, say_of_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,7 +100,7 @@ def command(
     cue = corrupt(known.pixels[chosen], flips, seed or 0)
     recall = memory.recall(cue, cells, on=on, board=board)
     for note in recall.result.notes:
-        say(f"note: {note}")
+        say_of_run(note)
     say(f"{memory.rule} of {cells.model} neurons, ran on {recall.result.where}")
 
     wanted = memory.partners[chosen]

@@ -9,6 +9,7 @@ from typing import SupportsInt, cast
 import numpy as np
 
 from golden.errors import InputError, suggest
+from ringfire.sweep.point import Figures
 
 from .experiment import Lab, Measured
 
@@ -77,7 +78,8 @@ def figures(
     name: str, *, on: str = "twin", board: str | None = None, seed: int = 1, **given: float | str
 ) -> dict[str, float]:
     """Run an experiment on one back end, and return its figures. A sweep can call this."""
-    return dict(measure(name, Lab(on, board, seed), given).figures)
+    lab = Lab(on, board, seed)
+    return Figures(measure(name, lab, given).figures, lab.notes)
 
 
 def measure(name: str, lab: Lab, given: Mapping[str, object]) -> Measured:

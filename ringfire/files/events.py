@@ -106,7 +106,9 @@ class Recording:
         if width > self.width or height > self.height or max(self.width, self.height) > MAX_SIDE:
             raise self._damaged(f"its pixels reach ({width - 1}, {height - 1})")
         if not size:
-            self.notes.append(f"it states no sensor size; its events span {width}×{height}")
+            self.notes.append(
+                f"it states no sensor size; its events span {width}×{height} (see --sensor)"
+            )
         if self._late:
             self.notes.append(f"{self._late:,} events were out of order, and were taken as late")
 

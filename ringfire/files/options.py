@@ -65,6 +65,11 @@ class Reading:
         """Whether this option was given, and nothing has obeyed it yet."""
         return name in self.options.given() and name not in self.used
 
+    def unused(self) -> list[str]:
+        """A note for each option that was given, and meant nothing for this file."""
+        names = filter(self.pending, self.options.given())
+        return [f"{flag(name)} does not apply to this file, and was not used" for name in names]
+
     def tick(self) -> float | None:
         """The seconds in ``--time-unit``: a unit, a time or a rate. Asking is not using."""
         if self.options.time_unit is None:

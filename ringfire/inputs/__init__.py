@@ -4,8 +4,8 @@
 makes feeds of them (see ``ringfire.runtime.sources``). ``readers`` is where each file starts.
 """
 
-from ringfire.inputs.files import Block, Inputs, split_spec
+from ringfire.inputs.files import Block, Inputs, distinct_files, split_spec
 from ringfire.inputs.options import InputOptions
 from ringfire.inputs.readers import companions
 
-__all__ = ["Block", "InputOptions", "Inputs", "companions", "split_spec"]
+__all__ = ["Block", "InputOptions", "Inputs", "companions", "distinct_files", "split_spec"]

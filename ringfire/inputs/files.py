@@ -55,7 +55,7 @@ class Inputs:
         self._options = options or InputOptions()
         self._external = external(network)
         self._files: list[tuple[str, list[str], list[Feed]]] = []
-        given = _distinct(specs)
+        given = distinct_files(specs)
         for neurons, path in given:
             with naming(path):
                 reading = Reading(self._options, alone=len(given) == 1)
@@ -146,7 +146,7 @@ class Inputs:
         return f"{shared}; each counts (see --merge)"
 
 
-def _distinct(specs: Sequence[str]) -> list[tuple[str | None, str]]:
+def distinct_files(specs: Sequence[str]) -> list[tuple[str | None, str]]:
     """The files, less any that is read as a part of another, as Kilosort's clusters are."""
     given = list(map(split_spec, specs))
     parts = set()
@@ -162,5 +162,4 @@ def _unused(reading: Reading, feeds: list[Feed]) -> list[str]:
     """A note for each option that was given, and means nothing for this file."""
     if any(feed.members.population.model == "input" for feed in feeds):
         reading.use("merge")
-    unused = filter(reading.pending, reading.options.given())
-    return [f"{flag(name)} does not apply to this file, and was not used" for name in unused]
+    return reading.unused()

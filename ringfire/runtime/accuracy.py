@@ -21,6 +21,11 @@ from sim.twin import Twin
 PRECISION_LOST = "precision lost"
 
 
+def is_warning(note: str) -> bool:
+    """Whether a result's note tells of lost precision or of saturation."""
+    return note.startswith(PRECISION_LOST) or " saturated" in note
+
+
 def precision_notes(q: Quantised, loss: Loss) -> dict[str, str]:
     """A note for each population that has a value which the formats cannot hold well enough."""
     coarse, notes = loss.coarse(), {}

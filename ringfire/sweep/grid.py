@@ -17,7 +17,7 @@ from ringfire.sweep.workers import Outcomes, in_this_process, on_cluster, on_pro
 
 MAX_POINTS = 1_000_000
 
-#: A point's parameters, its figures, and under "error" why it failed, or "".
+#: A point's parameters, its figures, any "warning" of its runs, and under "error" why it failed, or "".
 Row = dict[str, Setting]
 
 
@@ -60,7 +60,12 @@ def sweep(
 
     def rows() -> list[Row]:
         return [
-            {**points[position], **outcome.figures, "error": outcome.error}
+            {
+                **points[position],
+                **outcome.figures,
+                **({"warning": outcome.warning} if outcome.warning else {}),
+                "error": outcome.error,
+            }
             for position, outcome in sorted(outcomes.items())
         ]
 

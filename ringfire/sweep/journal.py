@@ -49,7 +49,8 @@ class Journal:
             with suppress(ValueError, KeyError, TypeError):  # a line that a crash cut short
                 entry = json.loads(line)
                 if entry["format"] == FORMAT and entry["task"] in tasks:
-                    self._finished[_key(entry["point"])] = Outcome(dict(entry["figures"]))
+                    outcome = Outcome(dict(entry["figures"]), warning=entry.get("warning", ""))
+                    self._finished[_key(entry["point"])] = outcome
         if not line.endswith(b"\n"):
             file.write(b"\n")
 
@@ -62,6 +63,8 @@ class Journal:
         if outcome.error:  # left out, so that the next run tries it again
             return
         entry = {"format": FORMAT, "task": self._task, "point": point, "figures": outcome.figures}
+        if outcome.warning:
+            entry["warning"] = outcome.warning
         self._file.write(json.dumps(entry).encode() + b"\n")
         self._file.flush()
 

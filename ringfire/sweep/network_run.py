@@ -15,20 +15,21 @@ from golden.arrays import Floats, Ints
 from golden.errors import InputError
 from golden.network import Network
 from ringfire.files.text import open_binary
-from ringfire.inputs import Block, InputOptions, Inputs, split_spec
+from ringfire.inputs import Block, InputOptions, Inputs, companions, distinct_files
 from ringfire.inputs.stream import length, stream
 from ringfire.runtime.result import Result
 from ringfire.runtime.session import Session
 from ringfire.sweep import released
 from ringfire.sweep.journal import content_key, engine_of
-from ringfire.sweep.point import Setting
+from ringfire.sweep.point import Figures, Setting
 from ringfire.sweep.variation import Variation
 
 #: Of all input files together, since every worker gets a copy.
 MAX_INPUT_BYTES = 1 << 28
 
-#: The neurons that a file is for, if they were named, then its suffix and its content.
-Packed = tuple[str | None, str, bytes]
+#: The neurons that a file is for, if they were named, then its suffix and its content. Files that
+#: are read together find each other by name, so their content is a dict of names, first file first.
+Packed = tuple[str | None, str, bytes | dict[str, bytes]]
 
 
 class SessionOptions(TypedDict):
@@ -42,16 +43,22 @@ class SessionOptions(TypedDict):
 
 def pack(specs: Sequence[str]) -> list[Packed]:
     """Input files by value: a cluster may not see them, and a changed one voids old points."""
-    packed, room = [], MAX_INPUT_BYTES
-    for neurons, path in map(split_spec, specs):
+    room = MAX_INPUT_BYTES
+
+    def content(path: str) -> bytes:
+        nonlocal room
         with open_binary(path) as file:
-            size = os.fstat(file.fileno()).st_size
-            if not os.path.isfile(path) or size > room:
+            room -= os.fstat(file.fileno()).st_size
+            if not os.path.isfile(path) or room < 0:
                 raise InputError(
                     f"{path}: a sweep takes plain files, up to {MAX_INPUT_BYTES >> 20} MB in all"
                 )
-            packed.append((neurons, Path(path).suffix, file.read()))
-        room -= size
+            return file.read()
+
+    packed: list[Packed] = []
+    for neurons, path in distinct_files(specs):
+        together = {Path(each).name: content(each) for each in companions(path)}
+        packed.append((neurons, Path(path).suffix, together or content(path)))
     return packed
 
 
@@ -91,7 +98,13 @@ class NetworkRun:
             specs = []
             for number, (neurons, suffix, content) in enumerate(self.files, 1):
                 path = Path(folder, f"input{number}{suffix}")
-                path.write_bytes(content)
+                if isinstance(content, bytes):
+                    path.write_bytes(content)
+                else:
+                    path.mkdir()
+                    for name, part in content.items():
+                        (path / name).write_bytes(part)
+                    path /= next(iter(content))
                 specs.append(f"{neurons}={path}" if neurons else str(path))
             try:
                 yield specs
@@ -107,10 +120,12 @@ class _Summary:
         self._trains: dict[str, _Trains] = {}
         self._potentials: dict[str, tuple[float, float, float]] = {}
         self._steps, self._saturated = 0, False
+        self._notes: dict[str, None] = {}
 
     def add(self, result: Result, _inputs: Block) -> None:
         self._steps += result.steps
         self._saturated |= result.saturated
+        self._notes |= dict.fromkeys(result.notes)
         for name in result.recorded:
             spikes = result.spikes(name)
             trains = self._trains.setdefault(name, _Trains(self._network.populations[name].size))
@@ -140,7 +155,7 @@ class _Summary:
                 f"{name}.min": low,
                 f"{name}.max": high,
             }
-        return figures | {"saturated": self._saturated}
+        return Figures(figures | {"saturated": self._saturated}, self._notes)
 
 
 def _tidy(value: float) -> float:

@@ -1,7 +1,7 @@
 """One point of a sweep, as a worker computes it."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,12 +15,23 @@ Point = dict[str, Setting]
 Function = Callable[..., Mapping[str, object]]
 
 
+class Figures(dict[str, float]):
+    """The figures of some runs, with what those said of lost precision and of saturation."""
+
+    def __init__(self, figures: Mapping[str, float], notes: Iterable[str] = ()) -> None:
+        from ringfire.runtime.accuracy import is_warning
+
+        super().__init__(figures)
+        self.warning = ". ".join(filter(is_warning, notes))
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """The figures of a point, or why it has none."""
+    """The figures of a point and any warning on them, or why it has none."""
 
     figures: dict[str, float] = field(default_factory=dict)
     error: str = ""
+    warning: str = ""
 
 
 def evaluate(function: Function, point: Point) -> Outcome:
@@ -29,7 +40,8 @@ def evaluate(function: Function, point: Point) -> Outcome:
         figures = function(**point)
         if not isinstance(figures, Mapping):
             raise TypeError(f"expected a dict of numbers, not a {type(figures).__name__}")
-        return Outcome({str(name): _figure(name, value, point) for name, value in figures.items()})
+        checked = {str(name): _figure(name, value, point) for name, value in figures.items()}
+        return Outcome(checked, warning=figures.warning if isinstance(figures, Figures) else "")
     except (Exception, SystemExit) as error:
         kind = "" if isinstance(error, RingfireError) and str(error) else type(error).__name__
         return Outcome(error=": ".join(filter(None, [kind, " ".join(str(error).split())])))

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from golden.errors import InputError
 from ringfire.cli.common import Board, On, say
+from ringfire.cli.reading_options import Sensor, TimeUnit
 from ringfire.demos._listening import Plot, check_plot, perform
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ _TAIL_STEPS = 10
 
 def command(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="AEDAT, Prophesee, Event Stream or N-MNIST events.")
+        Path,
+        Argument(
+            metavar="FILE", help="AEDAT, Prophesee, Event Stream, N-MNIST, or a table of events."
+        ),
     ],
     on: On = "twin",
     board: Board = None,
@@ -38,6 +42,8 @@ def command(
         str, Option(metavar="TIME", help="About how long an edge takes to cross a cell.")
     ] = "25ms",
     window: Annotated[str, Option(metavar="TIME", help="The time that each row covers.")] = "20ms",
+    sensor: Sensor = None,
+    time_unit: TimeUnit = None,
 ) -> None:
     """Print the direction of motion over time, as opposed TNLI detectors find it.
 
@@ -50,7 +56,8 @@ def command(
 
     import boards
     from ringfire.demos._streaming import Tally
-    from ringfire.files.events import Recording
+    from ringfire.files.event_tables import open_recording
+    from ringfire.files.options import FileOptions, Reading
 
     from . import motion
 
@@ -58,11 +65,12 @@ def command(
     dt = _seconds(crossing, "--crossing") / motion.CROSSING_STEPS
     length = max(1, round(_seconds(window, "--window") / dt))
     neurons = motion.capacity(boards.get(board or _BOARD).engine)
-    recording = Recording(file)
+    reading = Reading(FileOptions(sensor=sensor, time_unit=time_unit))
+    recording = open_recording(file, reading)
     retina = motion.fitted(recording, crop, downsample, neurons)
     network = motion.network(retina.rows, retina.columns, dt)
     steps = retina.survey(dt).steps + _TAIL_STEPS
-    for note in recording.notes:
+    for note in (*reading.notes, *recording.notes, *reading.unused()):
         say(f"note: {file}: {note}")
     say(f"{retina}, {motion.detectors(retina.rows, retina.columns):,} detectors")
 

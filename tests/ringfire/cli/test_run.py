@@ -206,3 +206,10 @@ def test_a_crowded_plot_becomes_an_image_that_keeps_every_spike():
         plot.add(part)
     image = plot.draw("").axes[0].images[0].get_array()
     assert image.sum() == sum(part.counts("noise").sum() for part in parts)
+
+
+def test_the_plot_can_show_each_populations_rate(cli, motion, tmp_path):
+    for name, more in ("plain.svg", []), ("rate.svg", ["--plot-rate"]):
+        assert cli(*motion, "--duration", "1s", "--plot", name, *more).status == 0
+        assert ("Hz" in (tmp_path / name).read_text()) == bool(more)
+    assert "with --plot FILE" in cli(*motion, "--plot-rate").err

@@ -193,3 +193,12 @@ def test_a_mistake_about_an_experiment_is_named(cli, arguments, message):
     status, _, err = cli("sweep", *arguments.split())
     assert status == 2
     assert message in err
+
+
+def test_files_that_are_read_together_reach_the_workers_together(cli, examples):
+    np.save("spike_times.npy", [30 * 70, 30 * 100])
+    np.save("spike_clusters.npy", [0, 1])
+    files = "--input", "spike_clusters.npy", "--input", "spike_times.npy", "--time-unit", "30kHz"
+    grid = "--seeds", 1, "--workers", 1, "--duration", "200ms", "--record", "eye"
+    (row,) = rows(cli("sweep", examples / "motion.toml", *files, *grid).out)
+    assert (row["eye.spikes"], row["eye.first_ms"], row["error"]) == ("2", "70.0", "")

@@ -60,6 +60,16 @@ def test_a_large_sensor_is_pooled_to_fit_and_the_speed_can_be_set(cli, tmp_path,
     assert (tmp_path / "a.png").stat().st_size > 10_000
 
 
+def test_a_table_of_events_gives_what_the_cameras_own_file_does(cli):
+    film("a.es", (24, 24), edge(0, 80))
+    events = faery.events_stream_from_file("a.es").to_array()
+    columns = np.c_[tuple(events[name] for name in ("t", "x", "y", "on"))]
+    np.savetxt("a.csv", columns, "%d", ",", header="t,x,y,p", comments="")
+    ran = cli("demo", "flow", "a.csv", "--time-unit", "us", "--sensor", "24x24")
+    assert table(ran) == table(other := cli("demo", "flow", "a.es", "--time-unit", "us"))
+    assert "note" not in ran.err and "--time-unit does not apply" in other.err
+
+
 def test_flicker_is_no_motion(cli):
     film("a.es", (24, 24), lambda x, y: [0 * x + 0.02 * flash for flash in range(10)])
     assert not verdicts(cli("demo", "flow", "a.es", "--downsample", "2"))
