@@ -17,7 +17,7 @@ from ringfire.sweep.workers import Outcomes, in_this_process, on_cluster, on_pro
 
 MAX_POINTS = 1_000_000
 
-#: A point's parameters, its figures, any "warning" of its runs, and under "error" why it failed, or "".
+#: A point's parameters and figures, any "warning" of its runs, and its "error", which may be "".
 Row = dict[str, Setting]
 
 
