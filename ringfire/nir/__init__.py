@@ -1,6 +1,7 @@
-"""Import and export of models in the Neuromorphic Intermediate Representation."""
+"""Import and export of models in the Neuromorphic Intermediate Representation (NIR)."""
 
+from .building import Model
 from .exporting import save
-from .importing import Model, TimingWarning, load
+from .importing import TimingWarning, load
 
 __all__ = ["Model", "TimingWarning", "load", "save"]

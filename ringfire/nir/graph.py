@@ -1,15 +1,19 @@
 """A NIR graph with its nested graphs opened out, and the parameters of its nodes."""
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from golden.arrays import Floats
 from golden.errors import InputError, suggest
 
 Shape = tuple[int, ...]
+#: A node as a file stores it: arrays, text, and for a graph its nodes in the same form.
+Fields = Mapping[str, object]
 
 NEURONS = ("I", "LI", "IF", "LIF", "CubaLI", "CubaLIF", "Threshold")
 #: Nodes that keep no potential. All but Delay are linear maps of their input in the same step.
@@ -25,17 +29,23 @@ class Node:
 
     name: str
     kind: str
-    fields: dict[str, Any]
+    fields: Fields
     sources: list["Node"] = field(default_factory=list)
     targets: list["Node"] = field(default_factory=list)
 
     def __str__(self) -> str:
         return f"node {self.name[:100]!r} ({self.kind[:40]})"
 
+    @property
+    def label(self) -> str:
+        return label(self.name)
+
     def has(self, key: str) -> bool:
         return self.fields.get(key) is not None
 
-    def array(self, key: str, default: Any = None, *, infinite: bool = False) -> Floats:
+    def array(
+        self, key: str, default: ArrayLike | None = None, *, infinite: bool = False
+    ) -> Floats:
         """A parameter as it is stored."""
         if not self.has(key) and default is None:
             raise InputError(f"{self}: {key} is missing")
@@ -50,7 +60,7 @@ class Node:
         return array.astype(np.float64)
 
     def each(
-        self, key: str, shape: Shape, default: Any = None, *, infinite: bool = False
+        self, key: str, shape: Shape, default: ArrayLike | None = None, *, infinite: bool = False
     ) -> Floats:
         """A parameter with one value an element. It may be stored once, or once a channel."""
         array = self.array(key, default, infinite=infinite)
@@ -68,7 +78,7 @@ class Node:
         raise InputError(f"{self}: {key} has shape {stored}, but its input has shape {shape}")
 
     def whole(
-        self, key: str, count: int | None = None, default: Any = None, least: int = 1
+        self, key: str, count: int | None = None, default: ArrayLike | None = None, least: int = 1
     ) -> Shape:
         """Whole numbers: ``count`` of them, for which one may stand, or else as many as stored."""
         array = self.array(key, default).ravel()
@@ -80,20 +90,41 @@ class Node:
 
     def stated_shape(self, key: str) -> Shape | None:
         """A shape that exporters may leave out, leave empty, or begin with -1 for the batch."""
-        if not self.has(key) or not np.size(self.fields[key]):
+        if not self.has(key) or not np.asarray(self.fields[key]).size:
             return None
         shape = self.whole(key, least=-1)
         shape = shape[1:] if shape[0] < 1 else shape
         return shape if shape and min(shape) > 0 else None
 
-    def remark(self, key: str) -> Any:
-        """What our own export left in the node's metadata, or None."""
+    def remark(self, key: str) -> str | None:
+        """What our own export left in the node's metadata, as text."""
         metadata = self.fields.get("metadata")
-        return metadata.get(f"ringfire_{key}") if isinstance(metadata, dict) else None
+        value = metadata.get(f"ringfire_{key}") if isinstance(metadata, dict) else None
+        return None if value is None else _text(value)
 
 
-def open_out(top: dict[str, Any]) -> list[Node]:
-    """Every node, linked to its sources and targets. Nested inputs and outputs become Identity."""
+@dataclass(frozen=True)
+class Graph:
+    """``nodes`` has every node at any depth, linked to its sources and targets.
+
+    ``whole`` is the graph itself as a node, for its metadata. ``version`` is that of the nir
+    package that wrote the file, or "" if there was no file.
+    """
+
+    whole: Node
+    nodes: list[Node]
+    version: str
+
+
+def label(name: str) -> str:
+    """A node's name as a population may have it."""
+    name = re.sub(r"[^\w.\-]", "_", name)[:100]
+    return name if re.match(r"[^\W\d]", name) else f"n{name}"
+
+
+def open_out(top: Fields, version: str = "") -> Graph:
+    """Open out the nested graphs of ``top``, whose inputs and outputs become Identity nodes."""
+    whole = Node("", "NIRGraph", top)
     if _kind(top) != "NIRGraph":
         top = {"nodes": {"node": top}, "edges": []}
     nodes: dict[str, Node] = {}
@@ -103,14 +134,14 @@ def open_out(top: dict[str, Any]) -> list[Node]:
         raise InputError(
             f"cannot run {', '.join(unknown[:10])}; the supported nodes are {', '.join(known)}"
         )
-    return list(nodes.values())
+    return Graph(whole, list(nodes.values()), version)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _kind(fields: Any) -> str:
+def _kind(fields: object) -> str:
     return _text(fields.get("type", "no type")) if isinstance(fields, dict) else "no type"
 
 
@@ -120,16 +151,14 @@ def _link(source: Node, target: Node) -> None:
         target.sources.append(source)
 
 
-def _add_graph(
-    graph: dict[str, Any], prefix: str, nodes: dict[str, Node]
-) -> tuple[list[Node], list[Node]]:
+def _add_graph(graph: Fields, prefix: str, nodes: dict[str, Node]) -> tuple[list[Node], list[Node]]:
     """Add a graph's nodes and edges. Returns its inputs and its outputs."""
     where = f"subgraph {prefix[:-1]!r}" if prefix else "the graph"
     members = graph.get("nodes")
     if not isinstance(members, dict) or not members:
         raise InputError(f"{where} has no nodes")
 
-    def add(name: str, kind: str, fields: Any) -> Node:
+    def add(name: str, kind: str, fields: Fields) -> Node:
         if prefix + name in nodes:
             raise InputError(f"two nodes have the name {prefix + name!r}; rename one")
         nodes[prefix + name] = Node(prefix + name, kind, fields)

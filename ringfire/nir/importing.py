@@ -1,292 +1,188 @@
-"""Builds the network that computes a NIR graph."""
+"""``load``, which takes a NIR graph through every stage of the import.
 
-import math
+The stages are: read the file, open out nested graphs, infer shapes, fold the stateless nodes into
+weights, read each layer of neurons as its framework means it, and build the network.
+"""
+
 import os
-import re
 import warnings
-from collections import defaultdict
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Protocol
 
-import numpy as np
-from scipy import sparse
-
-from golden.arrays import Floats
-from golden.circuit import MAX_STEPS
-from golden.errors import InputError, suggest
-from golden.network import Population
+from golden.errors import InputError, checked_keywords, suggest
+from golden.network import Quantity
 from ringfire.files.text import naming
-from ringfire.network import Network
 
-from .graph import Node, Shape, open_out
-from .neurons import FIRING, Neurons, neurons_of
+from .building import Builder, Model
+from .frameworks import FRAMEWORKS, Framework, framework_name
+from .graph import NEURONS, Fields, Graph, Node, open_out
+from .neurons import FIRING, RESETS, by_euler
+from .options import Options, PerLayer, by_layer, spelled
 from .reading import read
 from .shapes import infer
-from .signals import Signal, fold
-from .timing import Edge, schedule
-
-#: Each name that a reset may be given, and the network's name for it.
-RESETS = {"zero": "full"} | {n: n for n in ("full", "subtract", "subtract-snntorch", "none")}
-#: A population whose member k is 0 until step k + 1, and 1 from then on. It starts the biases.
-STARTED = "_started"
+from .signals import fold
 
 
 class TimingWarning(UserWarning):
-    """An imported model cannot follow its source step for step."""
+    """An imported or exported model cannot follow its source step for step."""
 
 
-class Model(Network):
-    """A network imported from NIR.
+class NirGraph(Protocol):
+    """A graph of the nir package, which is optional and so cannot be named here."""
 
-    Attributes
-    ----------
-    outputs:
-        For each Output node, the population whose spikes or potentials it gives.
-    notes:
-        What was assumed or rounded.
-    """
-
-    def __init__(self, dt: Any) -> None:
-        super().__init__(dt)
-        self.outputs: dict[str, str] = {}
-        self.notes: list[str] = []
+    def to_dict(self) -> Fields: ...
 
 
-def load(source: Any, *, dt: Any = None, reset: str | None = None, analog: bool = False) -> Model:
+@checked_keywords()
+def load(
+    source: str | os.PathLike[str] | NirGraph,
+    *,
+    framework: str | None = None,
+    dt: Quantity | None = None,
+    reset: PerLayer[str] = None,
+    analog: bool = False,
+    reset_delay: PerLayer[bool] = None,
+    export_dt: Quantity | None = None,
+    v_reset: PerLayer[float] = None,
+    min_v_mem: PerLayer[float] = None,
+    norm_input: PerLayer[bool] = None,
+    tau_syn: PerLayer[float] = None,
+    v_range: PerLayer[float] = None,
+) -> Model:
     """Import a .nir file, or a ``nir.NIRGraph``.
+
+    Name the ``framework`` that wrote it, or else give ``dt`` and ``reset``. Only a file that
+    ``save`` wrote needs none of them. An option of the neurons takes one value, or a dict from
+    layers' names to values, in which "*" stands for all other layers. The model's ``notes`` say
+    what was assumed.
 
     Parameters
     ----------
+    framework:
+        "snntorch", "norse", "sinabs" or "spikingjelly". The step, the reset, the comparison with
+        the threshold and the meaning of the time constants are then that framework's.
     dt:
-        The step that the model was exported with, such as "0.1 ms".
+        The length of a step, such as "0.1 ms".
     reset:
-        What a spike does to the potential: "full" (or "zero") sets it to the node's ``v_reset``,
-        "subtract" takes the threshold off it, "subtract-snntorch" does so in snnTorch's order, and
-        "none" leaves it.
+        What a spike does to the potential. "zero" and "subtract" are the framework's mechanisms of
+        those names. "full", "subtract-delayed", "subtract-snntorch" and "none" are always the
+        network's own resets. With no framework "subtract" is too, and "zero" is "full".
     analog:
-        Whether the inputs are values, and not spikes.
-
-    Only a file that ``save`` wrote states the first two itself.
+        Whether the inputs are values, such as pixels, and not spikes.
+    reset_delay:
+        snnTorch's argument of that name, which is True by default.
+    export_dt:
+        The ``dt`` that the exporter was called with, if that was not the model's own step.
+    v_reset:
+        Norse's parameter of that name, which its exporter leaves out.
+    min_v_mem, norm_input, tau_syn:
+        Sinabs's arguments of those names, which its exporter leaves out. ``tau_syn`` is in steps.
+    v_range:
+        The largest potential, of either sign, that the hardware must hold. Give it for a layer that
+        a run reports as saturated.
     """
+    options = Options(
+        dt, reset, reset_delay, export_dt, v_reset, min_v_mem, norm_input, tau_syn, v_range
+    )
     if isinstance(source, str | os.PathLike):
         with naming(source):
-            return _import(read(source), dt, reset, analog)
+            return _import(open_out(*read(source)), framework, options, analog)
     if not hasattr(source, "to_dict"):
         raise InputError(f"give a .nir file or a nir.NIRGraph, not {type(source).__name__}")
-    return _import(source.to_dict(), dt, reset, analog)
+    return _import(open_out(source.to_dict()), framework, options, analog)
 
 
-def _import(top: dict[str, Any], dt: Any, reset: str | None, analog: bool) -> Model:
-    nodes = open_out(top)
-    dt = Node("", "", top).remark("dt") if dt is None else dt
-    resets = {n: reset or n.remark("reset") for n in nodes if n.kind in FIRING}
-    asks = ["--dt (snnTorch exports with 0.1ms)"] * (dt is None)
-    if any(mode is None for mode in resets.values()):
-        asks.append(f"--reset (one of {', '.join(RESETS)})")
-    if asks:
-        raise InputError(
-            f"a NIR file does not hold the step or the reset that its model used; give "
-            f"{' and '.join(asks)}"
-        )
-    for mode in [*resets.values(), *filter(None, [reset])]:
-        if str(mode).lower() not in RESETS:
-            raise InputError(f"reset: unknown mode {mode!r}; {suggest(mode, RESETS)}")
+def _import(graph: Graph, name: str | None, options: Options, analog: bool) -> Model:
+    name, options = _with_remarks(graph, None if name is None else framework_name(name), options)
+    _check_options(name, options)
+    notes: list[str] = []
+    framework = FRAMEWORKS[name](graph, options, notes) if name else None
+    modes = _resets(graph, options, framework)
+    dt = framework.dt if framework else options.dt
+    if dt is None or None in modes.values():
+        raise _unstated(dt is None, [node for node, mode in modes.items() if mode is None], modes)
     model = Model(dt)
-    shapes = infer(nodes, model.notes)
-    builder = _Builder(model, shapes, fold(shapes, model.dt, model.notes))
-    builder.choose({node: RESETS[mode.lower()] for node, mode in resets.items()})
-    for warning in builder.build(analog):
-        model.notes.append(warning)
-        warnings.warn(warning, TimingWarning, stacklevel=3)
+    model.notes = notes
+    shapes = infer(graph.nodes, notes)
+    signals = fold(shapes, model.dt, notes)
+    neurons = {
+        node: framework.neurons(node, shape, modes.get(node))
+        if framework
+        else by_euler(node, shape, model.dt, RESETS.get(modes.get(node) or ""), notes)
+        for node, shape in shapes.items()
+        if node.kind in NEURONS
+    }
+    for node, v_range in options.numbers("v_range", list(neurons)).items():
+        neurons[node].parameters["v_range"] = v_range
+    if framework and not graph.whole.remark("framework"):
+        notes.insert(0, framework.summary())
+        if odd := [n for n in neurons if n.has("r") and not framework.writes(n, shapes[n])]:
+            notes.append(
+                f"{odd[0]}: {framework.title}'s exporter does not write such a node with this r, "
+                "so the results may be wrong; check --from and --export-dt"
+            )
+    for departure in Builder(model, shapes, signals, neurons).build(analog):
+        notes.append(departure)
+        warnings.warn(departure, TimingWarning, stacklevel=4)
     return model
 
 
-class _Builder:
-    def __init__(
-        self, model: Model, shapes: dict[Node, Shape], signals: dict[Node, Signal]
-    ) -> None:
-        self.model, self.shapes, self.signals = model, shapes, signals
-        self.inputs = [node for node in shapes if node.kind == "Input"]
-        self.neurons: dict[Node, Neurons] = {}
-        #: The layer that each Output shows.
-        self.shown: dict[Node, Node] = {}
-        self.names: dict[Node, str] = {}
-        self.taken = {STARTED}
-        self.latency: dict[Node, int] = {}
-        self.graded: set[Node] = set()
-        #: Each graded source, then its copies of one, two and more steps ago.
-        self.copies: dict[Node, list[Population]] = {}
-
-    def choose(self, resets: dict[Node, str]) -> None:
-        """Choose the model of every layer."""
-        for node, shape in self.shapes.items():
-            if node in self.signals and node.kind not in ("Input", "Output"):
-                self.neurons[node] = neurons_of(
-                    node, shape, self.model.dt, resets.get(node), self.model.notes
-                )
-
-    def build(self, analog: bool) -> list[str]:
-        """Add everything to the model. Returns how its timing departs from the graph's."""
-        self.graded = {node for node, neurons in self.neurons.items() if neurons.graded}
-        self.graded |= {node for node in self.inputs if analog or node.remark("analog")}
-        for node in self.shapes:
-            if node.kind == "Output":
-                self._add_output(node)
-        layers = [node for node in self.shapes if node in self.neurons]
-        delays: dict[Edge, int] = {}
-        for target in layers:
-            for source, delay in self.signals[target]:
-                if source:
-                    delays[source, target] = min(delay, delays.get((source, target), delay))
-        timing = schedule(self.inputs + layers, delays)
-        self.latency = timing.latency
-        self.names = {node: self._name(node.name) for node in self.inputs + layers}
-
-        terms = {target: self._terms(target, timing.floor) for target in layers}
-        biases = {target: self._biases(target, terms[target]) for target in layers}
-        for node in self.inputs:
-            kind = "analog" if node in self.graded else "input"
-            self.model.add(self.names[node], kind, math.prod(self.shapes[node]))
-        for node in layers:
-            neurons = self.neurons[node]
-            parameters = neurons.parameters | {"bias": biases[node].pop(0, 0.0)}
-            self._add(self.names[node], neurons.model, len(neurons.gain), node, parameters)
-        for target in layers:
-            self._connect(target, terms[target])
-        self._start(biases)
-
-        for output, node in self.shown.items():
-            name = self.model.outputs[output.name] = self.names[node]
-            what = f"potential of {name}; trace it" if node in self.graded else f"spikes of {name}"
-            self.model.notes.append(f"the graph's output {output.name!r} is the {what}")
-        return [
-            f"the loop from {source} back to {target} has more layers than steps of delay, and "
-            f"each layer takes a step, so it runs {steps} step{'s' * (steps > 1)} slower than in "
-            "a framework that runs all layers within a step"
-            for (source, target), steps in timing.stretched.items()
-        ] + [
-            f"{node} starts above its threshold, so it begins to fire "
-            f"{self.latency[node] - 1} steps before the graph's first step"
-            for node in layers
-            if self.latency[node] > 1
-            and np.any(
-                self.neurons[node].rest > self.neurons[node].parameters.get("threshold", np.inf)
-            )
-        ]
-
-    def _add_output(self, node: Node) -> None:
-        """An Output shows the layer that feeds it, or else is a layer that sums its input."""
-        signal, size = self.signals[node], math.prod(self.shapes[node])
-        self.shown[node] = node
-        if len(signal) == 1:
-            ((source, delay), matrix), *_ = signal.items()
-            is_square = source in self.neurons and not delay and matrix.shape == (size, size)
-            if source and is_square and not (matrix - sparse.eye_array(size)).count_nonzero():
-                self.shown[node] = source
-                return
-        are_spikes = signal and all(
-            source and source not in self.graded and (matrix.data == 1).all()
-            for (source, _), matrix in signal.items()
+def _with_remarks(graph: Graph, name: str | None, options: Options) -> tuple[str | None, Options]:
+    """The framework and options, with what ``save`` left in a file's metadata as defaults."""
+    if graph.whole.remark("dt") is None:
+        return name, options
+    target = graph.whole.remark("framework")
+    if name and name != target:
+        raise InputError(
+            f"Ringfire wrote this file, not {FRAMEWORKS[name].title}, and it states its own step "
+            "and resets; leave out --from"
         )
-        if are_spikes and np.max(sum(matrix.sum(axis=1) for matrix in signal.values())) == 1:
-            self.neurons[node] = Neurons("mcp", {"threshold": 0.5, "compare": ">"}, np.ones(size))
-        else:
-            self.neurons[node] = Neurons("mcp", {}, np.ones(size))
-            self.graded.add(node)
+    stated: dict[str, object] = {}
+    try:
+        for keyword in ("dt", "export_dt"):
+            if remark := graph.whole.remark(keyword):
+                stated[keyword] = float(remark)
+        if floors := {n.name: float(r) for n in graph.nodes if (r := n.remark("min_v_mem"))}:
+            stated["min_v_mem"] = floors
+    except ValueError as error:
+        raise InputError(f"its metadata is damaged ({error})") from None
+    if target == "sinabs" and any(node.kind == "LIF" for node in graph.nodes):
+        stated["norm_input"] = False  # as Sinabs's importer sets it
+    defaults = {key: value for key, value in stated.items() if key not in options.given()}
+    return target and framework_name(target), replace(options, **defaults)  # type: ignore[arg-type]
 
-    def _name(self, wanted: str) -> str:
-        name = re.sub(r"[^\w.\-]", "_", wanted)[:100]
-        name = name if re.match(r"[^\W\d]", name) else f"n{name}"
-        unique, number = name, 1
-        while unique in self.taken:
-            unique = f"{name}_{(number := number + 1)}"
-        self.taken.add(unique)
-        return unique
 
-    def _add(self, name: str, model: str, size: int, like: Node, given: dict[str, Any]) -> None:
-        given = {"latency": self.latency[like] * self.model.dt} | given
-        # One number reads better than a list of equal ones, in a saved network and in a report.
-        for key, value in given.items():
-            if isinstance(value, np.ndarray) and not np.ptp(value):
-                given[key] = value[0]
-        self.model.add(name, model, size, **given)
+def _check_options(name: str | None, options: Options) -> None:
+    """Refuse an option that the framework has no use for."""
+    for keyword in options.given():
+        takers = [key for key, framework in FRAMEWORKS.items() if keyword in framework.takes]
+        if takers and name not in takers:
+            raise InputError(f"{spelled(keyword)} goes only with --from {' or '.join(takers)}")
 
-    def _terms(self, target: Node, floor: dict[Edge, int]) -> Signal:
-        """The layer's input, scaled by its gain, and keyed by the delay on the engine."""
-        gain = sparse.diags_array(self.neurons[target].gain)
-        terms: Signal = {}
-        for (source, delay), matrix in self.signals[target].items():
-            if source:
-                delay = max(delay, floor.get((source, target), 0)) - self.latency[source]
-            key, scaled = (source, delay + self.latency[target] - 1), gain @ matrix
-            terms[key] = terms[key] + scaled if key in terms else sparse.csr_array(scaled)
-        return terms
 
-    def _biases(self, target: Node, terms: Signal) -> dict[int, Floats]:
-        """The constant inputs, by the engine's step at which each begins."""
-        biases: dict[int, Floats] = defaultdict(lambda: np.zeros(len(self.neurons[target].gain)))
-        for (source, delay), matrix in terms.items():
-            if source is None:
-                biases[delay] += matrix.toarray()[:, 0]
-            elif source in self.graded and source in self.neurons:
-                # A potential sits at rest before the graph's first step, and must not count yet.
-                resting = matrix @ self.neurons[source].rest
-                biases[delay + self.latency[source]] += resting
-                biases[0] -= resting * (delay == 0)
-        return {step: bias for step, bias in biases.items() if bias.any()}
+def _resets(graph: Graph, options: Options, framework: Framework | None) -> dict[Node, str | None]:
+    """The name of each firing layer's reset: the user's, the file's, or the framework's."""
+    layers = [node for node in graph.nodes if node.kind in FIRING]
+    reset = options.reset or None
+    given = by_layer("reset", reset, layers)
+    modes = {node: given.get(node) or node.remark("reset") for node in layers}
+    for mode in [*modes.values(), *(reset.values() if isinstance(reset, Mapping) else [reset])]:
+        if mode is not None and str(mode).lower() not in RESETS:
+            raise InputError(f"reset: unknown mode {mode!r}; {suggest(mode, RESETS)}")
+    default = framework.default_reset if framework else None
+    if framework and None in modes.values():
+        framework.assume("reset", f"the reset {default!r}")
+    return {node: mode.lower() if mode else default for node, mode in modes.items()}
 
-    def _connect(self, target: Node, terms: Signal) -> None:
-        spiking: dict[Node, dict[int, sparse.csr_array]] = defaultdict(dict)
-        for (source, delay), matrix in terms.items():
-            if source in self.graded:
-                self._join(self._copy(source, delay).name, self.names[target], {0: matrix})
-            elif source:
-                spiking[source][delay] = matrix
-        for source, matrices in spiking.items():
-            self._join(self.names[source], self.names[target], matrices)
 
-    def _join(self, source: str, target: str, matrices: dict[int, sparse.csr_array]) -> None:
-        dt, (delay, matrix) = self.model.dt, next(iter(matrices.items()))
-        if len(matrices) == 1 and 2 * matrix.nnz > math.prod(matrix.shape):
-            self.model.connect(source, target, matrix.toarray().T, delay * dt)
-            return
-        parts = [matrix.tocoo() for matrix in matrices.values()]
-        weight, *pairs = (
-            np.concatenate([getattr(part, key) for part in parts]) for key in ("data", "col", "row")
-        )
-        delays = np.repeat(list(matrices), [part.nnz for part in parts])
-        if len(weight):
-            self.model.connect(
-                source, target, weight, (delays if len(parts) > 1 else delay) * dt, pairs=pairs
-            )
-
-    def _copy(self, source: Node, delay: int) -> Population:
-        """A graded synapse has no delay, so the value, less its rest, goes through relays."""
-        model = self.model
-        line = self.copies.setdefault(source, [model.populations[self.names[source]]])
-        if delay > MAX_STEPS // 100:
-            raise InputError(
-                f"{source}: its value is delayed by {delay:,} steps, and each takes a layer of "
-                f"relays; the limit is {MAX_STEPS // 100:,}"
-            )
-        while len(line) <= delay:
-            name = self._name(f"{line[0].name}.delayed{len(line)}")
-            latency = min(self.latency[source] + len(line), max(self.latency.values()))
-            given: dict[str, Any] = {"latency": latency * model.dt}
-            if len(line) == 1 and source in self.neurons:
-                given["bias"] = 0.0 - self.neurons[source].rest
-            self._add(name, "mcp", line[0].size, source, given)
-            model.connect(line[-1], name, 1.0, pattern="one-to-one")
-            line.append(model.populations[name])
-        return line[delay]
-
-    def _start(self, biases: dict[Node, dict[int, Floats]]) -> None:
-        """A late layer's bias must wait for the first step of the graph to reach that layer."""
-        size = max((step for steps in biases.values() for step in steps), default=0)
-        if not size:
-            return
-        started = self.model.add(STARTED, "mcp", size, bias=np.eye(1, size)[0], v_range=1.0)
-        if size > 1:
-            self.model.connect(started[:-1], started[1:], 1.0, pattern="one-to-one")
-        for target, steps in biases.items():
-            for step, bias in steps.items():
-                self.model.connect(started[step - 1], self.names[target], bias)
+def _unstated(lacks_dt: bool, lacking: list[Node], modes: Mapping[Node, object]) -> InputError:
+    asks = ["--dt (snnTorch exports with 0.1ms)"] * lacks_dt
+    if lacking:
+        some = f" for {', '.join(node.name for node in lacking[:10])}" * (len(lacking) < len(modes))
+        asks.append(f"--reset{some} (one of {', '.join(RESETS)})")
+    return InputError(
+        "a NIR file does not hold the step or the reset that its model used; name the framework "
+        f"that wrote it with --from ({', '.join(FRAMEWORKS)}; framework= in Python), or give "
+        f"{' and '.join(asks)}"
+    )

@@ -68,6 +68,9 @@ def _entry(node: Node, notes: list[str]) -> Shape:
         if needed is None:
             raise InputError(f"{node}: has no shape, and none follows from the nodes after it")
         return needed
+    if len(node.targets) == 1 and node.targets[0].kind.startswith("Conv") and not fixed:
+        # A convolution that states no input shape still fixes the number of axes.
+        needed, fixed = stated[-3 if node.targets[0].kind == "Conv2d" else -2 :], True
     for axes in range(1, len(stated)) if fixed and needed else ():
         if math.prod(stated[axes:]) == math.prod(needed or ()) < math.prod(stated):
             notes.append(

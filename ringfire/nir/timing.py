@@ -22,15 +22,20 @@ class Timing:
     stretched: dict[Edge, int]
 
 
-def schedule(order: list[Node], delays: dict[Edge, int]) -> Timing:
-    """``order`` has the layers nearest the inputs first; ``delays`` has each edge's shortest."""
+def schedule(least: dict[Node, int], delays: dict[Edge, int]) -> Timing:
+    """Choose the latencies, in steps.
+
+    ``least`` has each layer's least latency, with the layers nearest the inputs first. ``delays``
+    has the shortest delay of each edge.
+    """
+    order = list(least)
     # A loop with no delay is closed by the output of the step before.
     instant = _closing(order, (edge for edge, delay in delays.items() if not delay))
     floor, stretched = dict.fromkeys(instant, 1), {}
     delays = delays | floor
     closing = _closing(order, delays)
     kept = {edge: delay for edge, delay in delays.items() if edge not in closing}
-    latency = _latencies({node: int(node.kind != "Input") for node in order}, kept)
+    latency = _latencies(least, kept)
     assert latency is not None
     for edge in closing:
         kept[edge] = delays[edge]

@@ -1,9 +1,11 @@
-"""A plain interpreter of NIR graphs, which runs all layers within a step as the frameworks do."""
+"""A plain interpreter of NIR graphs that runs all layers within a step, and networks to export."""
 
 import nir
 import numpy as np
 import pytest
 from scipy.signal import correlate
+
+import ringfire
 
 
 def _window(x, weight, stride, padding, dilation, groups):
@@ -87,3 +89,63 @@ def _interpret(graph, x, dt, reset="full", first=None):
 @pytest.fixture(scope="session")
 def interpret():
     return _interpret
+
+
+def _two_layers(model, parameters, *, loop=False, delay=0, skip=False):
+    """A network, its input, and its output at the times of a graph whose layers take no time."""
+    rng, net = np.random.default_rng(1), ringfire.Network(dt="0.5 ms")
+    unit = 5e-10 if "C" in parameters else 1
+
+    def weights(low, high, *shape):  # whose sums are exact, and often equal a threshold
+        return np.round(rng.uniform(low, high, shape) * 16) / 16 * unit
+
+    net.add("x", "input", 4)
+    net.add("hidden", model, 5, **parameters, bias=unit / 16)
+    net.add("out", model, 5, **parameters)
+    net.connect("x", "hidden", weights(-0.5, 0.9, 4, 5))
+    net.connect("hidden", "out", weights(-0.5, 0.9, 5, 5), delay * net.dt)
+    for name in ("hidden", "out") if loop else ():
+        net.connect(name, name, weights(-0.5, 0.3, 5, 5))
+    if skip:
+        net.connect("x", "out", weights(-0.3, 0.3, 4, 5), net.dt)
+    x, late = (rng.random((120, 4)) < 0.4).astype(np.uint8), 2 + delay
+    result = ringfire.run(net, steps=120 + late, inputs={"x": x}, on="golden", trace="out")
+    output = result.raster("out") if "threshold" in parameters else result.trace("out")
+    assert np.count_nonzero(np.diff(output, axis=0)) > 20
+    return net, x, output[late:]
+
+
+@pytest.fixture(scope="session")
+def exportable():
+    """Networks that a framework's importer can run: the framework, network, input and output."""
+    lif, each = {"tau": "3 ms", "threshold": 1.0}, np.linspace(0.7, 1.3, 5)
+    cuba = lif | {"tau_syn": "1 ms"}
+    volts = {"tau": "3 ms", "C": "30 pF", "rest": "-65 mV", "threshold": "-58 mV"}
+    subtract = {"reset": "subtract"}
+    zeroing = ["snntorch", "norse", "spikingjelly"]
+    cases = {
+        "lif": (zeroing, "lif", lif, {}),
+        "cuba": (zeroing, "cuba", cuba, {}),
+        "if": (zeroing, "if", {"threshold": 1.0}, {}),
+        "if-strict": (zeroing, "if", {"threshold": 1.0, "compare": ">"}, {}),
+        "mcp": ([*zeroing, "sinabs"], "mcp", {"threshold": 0.5}, {}),
+        "volts": (zeroing, "lif", volts, {}),
+        "thresholds": (zeroing, "if", {"threshold": np.round(each * 16) / 16}, {}),
+        "taus": (zeroing[:2], "cuba", cuba | {"tau": each * 3e-3, "tau_syn": each * 1e-3}, {}),
+        "loop": (zeroing, "lif", lif, {"loop": True}),
+        "cuba-loop": (zeroing, "cuba", cuba, {"loop": True}),
+        "delay": (zeroing, "lif", lif, {"delay": 3}),
+        "skip": (zeroing[::2], "lif", lif, {"skip": True, "loop": True}),
+        "v_reset": (["norse"], "lif", lif | {"v_reset": -0.4}, {}),
+        "lif-subtract": (["sinabs"], "lif", lif | subtract, {}),
+        "if-subtract": (["sinabs"], "if", {"threshold": 1.0} | subtract, {}),
+        "if-subtract-strict": (["sinabs"], "if", {"threshold": 4, "compare": ">"} | subtract, {}),
+        "floor": (["sinabs"], "if", {"threshold": 0.5, "floor": -0.5} | subtract, {}),
+        "potential": (["sinabs"], "lif", {"tau": "3 ms"}, {}),
+    }
+    return {
+        f"{framework}-{name}": (framework, *made)
+        for name, (frameworks, model, parameters, wiring) in cases.items()
+        for made in [_two_layers(model, parameters, **wiring)]
+        for framework in frameworks
+    }

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import ringfire
-from ringfire.nir import load, save
+from ringfire.nir import TimingWarning, load, save
 
 X = (np.random.default_rng(0).random((200, 4)) < 0.3).astype(np.uint8)
 
@@ -79,3 +79,75 @@ def test_all_that_cannot_be_expressed_is_listed_and_nothing_is_written(tmp_path)
         "  synapses from noise to out: a release probability",
     ]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore::ringfire.nir.TimingWarning")
+def test_an_export_for_a_framework_comes_back_with_the_same_output(exportable, tmp_path):
+    for name, (framework, network, x, expected) in exportable.items():
+        save(network, tmp_path / "a.nir", framework=framework)
+        model = load(tmp_path / "a.nir")
+        result = ringfire.run(model, steps=len(x), inputs={"x": x}, on="golden", trace="out")
+        found = result.raster("out") if expected.dtype == bool else result.trace("out")
+        assert model.dt == network.dt
+        assert np.allclose(found, expected, 1e-4, 1e-4), name
+    with pytest.raises(ringfire.InputError, match="leave out --from"):
+        load(tmp_path / "a.nir", framework="norse")
+
+
+def test_an_export_for_snntorch_avoids_the_nodes_that_it_misreads(exportable, tmp_path):
+    for name in ("snntorch-if", "snntorch-loop"):
+        save(exportable[name][1], tmp_path / "a.nir", framework="snntorch")
+        graph = nir.read(tmp_path / "a.nir")
+        assert isinstance(graph.nodes["out"], nir.LIF)
+        assert not {(b, a) for a, b in graph.edges} & set(graph.edges)
+
+
+LIF = {"tau": "5 ms", "threshold": 1.0}
+SUBTRACTING = LIF | {"reset": "subtract"}
+
+
+@pytest.mark.parametrize(
+    ("framework", "model", "parameters", "synapses", "message"),
+    [
+        ("snntorch", "lif", LIF, None, "neurons.out: its importer always resets by 'full'"),
+        ("sinabs", "lif", LIF, None, "neurons.hidden: its importer always resets by 'subtract'"),
+        ("snntorch", "lif", LIF | {"v_reset": -0.2}, None, "v_reset is elsewhere"),
+        ("snntorch", "lif", LIF | {"threshold": -1.0}, None, "threshold is above rest"),
+        ("norse", "lif", {"tau": "5 ms"}, None, "no neuron that gives its potential"),
+        ("norse", "lif", LIF | {"floor": -1.0}, None, "it has no floor"),
+        ("norse", "lif", LIF, ("x", "out", 0.1, "1 ms"), "only a chain of layers"),
+        ("spikingjelly", "lif", LIF, ("out", "hidden", 0.1), "has no delays"),
+        ("spikingjelly", "lif", LIF | {"tau": np.arange(2, 7) * 1e-3}, None, "one time constant"),
+        ("sinabs", "lif", SUBTRACTING, ("out", "out", 0.1), "a loop never acts"),
+        ("sinabs", "cuba", SUBTRACTING | {"tau_syn": "2 ms"}, None, "synaptic filter"),
+        ("sinabs", "lif", SUBTRACTING | {"floor": -1.0}, None, "a floor only to an if neuron"),
+    ],
+)
+def test_what_an_importer_would_misread_is_refused(
+    tmp_path, framework, model, parameters, synapses, message
+):
+    net = layered(model, **parameters)
+    if synapses:
+        net.connect(*synapses)
+    with pytest.raises(ringfire.InputError, match=f"(?s)would not compute.*{message}"):
+        save(net, tmp_path / "a.nir", framework=framework)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_name_that_pytorch_has_taken_is_refused(tmp_path):
+    net = layered("lif", **LIF)
+    net.add("train", "lif", **LIF)
+    net.connect("out", "train", 0.1)
+    with pytest.raises(ringfire.InputError, match=r"neurons\.train: .* rename it"):
+        save(net, tmp_path / "a.nir", framework="norse")
+
+
+def test_an_export_whose_spikes_can_differ_gives_a_warning(tmp_path):
+    net = layered("lif", **SUBTRACTING)
+    net.add("last", "lif", **SUBTRACTING, bias=0.1)
+    net.connect("out", "last", 0.1)
+    with pytest.warns(TimingWarning) as caught:
+        save(net, tmp_path / "a.nir", framework="sinabs")
+    late, *several = (str(warning.message) for warning in caught)
+    assert "last: its bias starts 2 steps later" in late
+    assert [text.split()[0] for text in several if "SingleSpike" in text] == ["hidden", "out"]

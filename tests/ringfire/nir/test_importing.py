@@ -325,10 +325,45 @@ def test_truncated_and_mislabelled_files_are_named(stored):
         load(path, dt=DT)
 
 
+def test_a_byte_that_makes_hdf5_loop_is_reported_and_the_next_file_is_read(stored):
+    path = stored({})
+    contents = bytearray(path.read_bytes())
+    # The length of the first string in the heap now leads into free space, where HDF5 finds an
+    # object of no size and never gets past it.
+    contents[contents.index(b"GCOL") + 25] = 8
+    path.write_bytes(contents)
+    with pytest.raises(InputError, match=r"model\.nir: the file is cut short or damaged"):
+        load(path, dt=DT, reset="zero")
+    assert load(stored({}), dt=DT, reset="zero").outputs == {"output": "n1"}
+
+
+@pytest.mark.slow
+def test_any_single_wrong_byte_gives_a_model_or_a_message(stored):
+    path, rng, refused = stored({}), np.random.default_rng(0), 0
+    clean = path.read_bytes()
+    for place in rng.choice(np.flatnonzero(np.frombuffer(clean, np.uint8)), 150, replace=False):
+        path.write_bytes(clean[:place] + rng.bytes(1) + clean[place + 1 :])
+        try:
+            load(path, dt=DT, reset="zero")
+        except InputError:
+            refused += 1
+    assert 30 < refused < 150
+
+
+@pytest.mark.parametrize("kind", ["LIF", "Threshold"])
+def test_a_late_layer_that_fires_at_rest_waits_for_the_first_step(interpret, kind):
+    rng, x = np.random.default_rng(5), spikes(4)
+    layers = [node for _ in "abc" for node in (affine(rng, 4, 4), neuron(kind, 4, rng))]
+    for node in layers[1::2]:
+        (node.v_threshold if kind == "LIF" else node.threshold)[:2] = -0.3
+    graph = chain([4], *layers, affine(rng, 2, 4), neuron("I", 2, rng))
+    assert_follows(graph, interpret(graph, x, DT), x)
+
+
 def test_a_missing_extra_names_its_install_command(stored, monkeypatch):
     path = stored({})
     monkeypatch.setitem(sys.modules, "nir", None)
-    with pytest.raises(RunError, match=r"pip install 'ringfire\[nir\]'"):
+    with pytest.raises(RunError, match=r'pip install "nir'):
         load(path, dt=DT)
 
 

@@ -65,6 +65,18 @@ def test_braille_gives_snntorchs_hidden_raster_and_class(data, name, on):
     assert not result.saturated
 
 
+@pytest.mark.parametrize("name", BRAILLE)
+def test_braille_reads_the_same_with_its_framework_named(data, name):
+    options = {"framework": "snntorch", "reset": name.rpartition("_")[2], "reset_delay": False}
+    x = np.load(data / "nir/braille_test_sample0.npz")["x"]
+    result = ringfire.run(
+        load(data / f"nir/braille_{name}.nir", **options), steps=256, inputs={"input": x}
+    )
+    assert np.array_equal(
+        result.raster("lif1.lif"), np.load(data / f"nir/snntorch_activity_{name}.npy")
+    )
+
+
 def test_plain_subtraction_is_not_snntorchs(data):
     x, name = np.load(data / "nir/braille_test_sample0.npz")["x"], "noDelay_noBias_subtract"
     model = load(data / f"nir/braille_{name}.nir", dt="0.1 ms", reset="subtract")
