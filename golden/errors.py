@@ -8,7 +8,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar  # noqa: TID251
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from golden.errors import InputError
 from ringfire.extras import require
 from ringfire.files import kinds
 from ringfire.files.sound_framing import last_ogg_page, mp3_length
+
+if TYPE_CHECKING:
+    from soundfile import SoundFile
 
 SUFFIXES = (".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff")
 
@@ -167,7 +170,7 @@ class Sound:
         return samples, peak
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Iterator["SoundFile"]:
         soundfile = require("soundfile", "sound")
 
         class Forward(soundfile.SoundFile):  # type: ignore[name-defined]
