@@ -24,6 +24,7 @@ nav:
       - python.md
       - command-line.md
       - network-files.md
+      - input-files.md
       - models.md
       - sweeps.md
       - reproduce.md
@@ -31,6 +32,7 @@ nav:
   - Trained networks:
       - importing.md
       - training.md
+      - demos.md
       - memory.md
   - Boards and FPGAs:
       - boards.md
