@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from golden.arrays import Bools, Floats, largest_by_group
+from golden.arrays import Bools, Floats, Ints, largest_by_group
 from golden.circuit import Circuit
 from hdl.formats import SAMPLE
 from hdl.lowering import response_area
@@ -61,6 +61,14 @@ class Cause:
     asked: float
     error: float
     eight_bit: bool = False
+
+
+def _between_neurons(circuit: Circuit) -> tuple[Ints, Ints, Floats]:
+    """The source, the target and the |gain| of each graded connection from a neuron."""
+    first = circuit.neurons.start
+    g = circuit.graded[circuit.graded.source >= first]
+    target = g.target - first
+    return g.source - first, target, abs(g.weight * circuit.dynamics.vi[target])
 
 
 class Loss:
@@ -148,6 +156,30 @@ class Loss:
 
         It is not a bound: independent roundings are taken to cancel in part, as they do.
         """
+        circuit, d = self._q.circuit, self._q.circuit.dynamics
+        each_step = self._own_error()
+        amplified = gain(d, _LONG_RUN) * np.where(d.square != 0, _POLYNOMIAL_GAIN, 1)
+        error = before = each_step * amplified
+        # A graded neuron passes its own error on. Errors that go round a loop get no estimate.
+        source, target, weight = _between_neurons(circuit)
+        for _ in range(_GRADED_DEPTH if len(source) else 0):
+            arriving = np.bincount(target, weight * error[source], len(d))
+            before, error = error, (each_step + arriving) * amplified
+        return np.where(error > before, np.inf, error)
+
+    def culprit(self, neuron: int) -> int:
+        """The neuron whose rounding does ``neuron`` most harm: itself, or a graded source."""
+        source, target, weight = _between_neurons(self._q.circuit)
+        own, arriving = self._own_error(), weight * self.estimate()[source]
+        for _ in range(_GRADED_DEPTH):
+            mine = np.where(target == neuron, arriving, 0)
+            if not own[neuron] < mine.max(initial=0) < np.inf:
+                break
+            neuron = int(source[mine.argmax()])
+        return neuron
+
+    def _own_error(self) -> Floats:
+        """The error that each neuron's own roundings are likely to add in a step."""
         d, target, size = self._q.circuit.dynamics, self._target, len(self.level)
         error = self._error * self._burst
         signed = np.copysign(error, self._held - self._asked)
@@ -160,17 +192,8 @@ class Loss:
             np.bincount(analog, self._sample_error, size),
             _DEVIATIONS * np.sqrt(np.bincount(analog, self._sample_error**2, size)),
         )
-        each_step = weights + samples * abs(d.vi) + self._bias_error + self._truncation
-        amplified = gain(d, _LONG_RUN) * np.where(d.square != 0, _POLYNOMIAL_GAIN, 1)
-
-        # A graded neuron passes its own error on. Errors that go round a loop get no estimate.
-        circuit, error = self._q.circuit, each_step * amplified
-        g = circuit.graded[circuit.graded.source >= circuit.neurons.start]
-        source, target = g.source - circuit.neurons.start, g.target - circuit.neurons.start
-        for _ in range(_GRADED_DEPTH if len(g) else 0):
-            arriving = np.bincount(target, abs(g.weight * d.vi[target]) * error[source], size)
-            before, error = error, (each_step + arriving) * amplified
-        return np.where(error > before, np.inf, error) if len(g) else error
+        total: Floats = weights + samples * abs(d.vi) + self._bias_error + self._truncation
+        return total
 
     def doubtful(self) -> Bools:
         """The neurons whose error might pass the tolerance, for some input and length of run."""

@@ -140,8 +140,12 @@ def _precision_note(
     q: Quantised, loss: Loss, neuron: int, effect: str, active: Bools | None = None
 ) -> str:
     """Name the neuron, what was rounded and by how much, the ``effect``, and the remedy."""
-    circuit, cause = q.circuit, loss.cause(neuron, active)
-    node = circuit.neurons.start + neuron
+    circuit, where = q.circuit, q.circuit.name(q.circuit.neurons.start + neuron)
+    # What compiling shows is the neuron's own doing. A measured error may have come from upstream.
+    if active is not None and (culprit := loss.culprit(neuron)) != neuron:
+        neuron = culprit
+        where += f", through {circuit.name(circuit.neurons.start + neuron)}"
+    cause, node = loss.cause(neuron, active), circuit.neurons.start + neuron
     name = circuit.name(node).rpartition("[")[0]
     asked, error = (_text(circuit, name, "bias", value) for value in (cause.asked, cause.error))
     remedy = f"lower v_range of {name}"
@@ -153,9 +157,9 @@ def _precision_note(
         weight = f"the weight {asked} from {circuit.name(cause.source)}"
         what = f"in {cause.origin}, {weight} is rounded by {error}"
     elif cause.what == "bias":
-        what = f"its bias of {asked} is rounded by {error}"
+        what = f"the bias of {asked} is rounded by {error}"
     else:
-        what = f"its potential is held in steps of {_text(circuit, name, 'v_range', cause.error)}"
+        what = f"the potential is held in steps of {_text(circuit, name, 'v_range', cause.error)}"
 
     widest = loss.widest(neuron)
     if cause.what != "sample" and widest and abs(widest[1]) > abs(cause.asked):
@@ -163,7 +167,7 @@ def _precision_note(
         remedy = f"weaken its largest weight, {largest} in {widest[0]}, or {remedy}"
     if cause.eight_bit:
         remedy = "give those synapses bits = 16"
-    return f"{PRECISION_LOST} in {circuit.name(node)}: {what}, {effect}; {remedy}"
+    return f"{PRECISION_LOST} in {where}: {what}, {effect}; {remedy}"
 
 
 def _level(q: Quantised, loss: Loss, neuron: int) -> str:

@@ -17,7 +17,7 @@ from ringfire.training.sounds import RATE
 
 BANDS = 32
 LOWEST_HZ, HIGHEST_HZ = 120.0, 3700.0
-#: The comparators' thresholds, for a sound whose peak is 1.
+#: The comparators' levels, for a sound whose peak is 1.
 RUNGS = 10 ** (np.arange(-52, -11, 8) / 20)
 #: Comparator spikes to each spike of a band.
 DIVISOR = 16
@@ -52,9 +52,10 @@ def add_bank(network: Network) -> Population:
         network.add(name, "raf", BANDS, frequency=frequency, damping=damping, v_range=reach)
         for name, reach in (("ring1", 2.0), ("ring2", 8.0))
     )
-    rungs = network.add(
-        "rung", "mcp", BANDS * len(RUNGS), threshold=np.tile(RUNGS, BANDS), v_range=8.0
-    )
+    # Each compares its sound, less its level, with 0. As a threshold, the lowest level would ask
+    # for 1% of itself, which is finer than a 16-bit sample, and the rungs are 8 dB apart.
+    levels = np.tile(RUNGS, BANDS)
+    rungs = network.add("rung", "mcp", len(levels), threshold=0.0, bias=-levels, v_range=8.0)
     bands = network.add("band", "if", BANDS, threshold=DIVISOR, reset="subtract")
     each = np.arange(len(rungs))
     network.connect(sound, first, weights[0])

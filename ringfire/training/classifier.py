@@ -195,7 +195,9 @@ class Classifier:
         result = session.run(steps=steps, inputs=inputs)
         answers.where = result.where
         answers.saturated |= result.saturated
-        answers.notes += [note for note in result.notes if note not in answers.notes]
+        # Each batch finds the same loss at another neuron or step, and one report of it is enough.
+        known = {note.partition("[")[0] for note in answers.notes}
+        answers.notes += [note for note in result.notes if note.partition("[")[0] not in known]
         if result.clocks is not None:
             earlier = [] if answers.clocks is None else [answers.clocks]
             answers.clocks = np.concatenate([*earlier, result.clocks])

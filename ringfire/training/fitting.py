@@ -19,6 +19,7 @@ from ringfire.training.examples import Examples, Labels, Sequences, checked_inpu
 from ringfire.training.history import Epoch
 from ringfire.training.loop import LEARNABLE, Augment, Progress, Schedule, first_model, train
 from ringfire.training.networks import Conditioning, parameter_count, spiking_network
+from ringfire.training.precision import make_precise
 
 KINDS = ("spikes", "analog", "sound")
 #: Unless told otherwise, whole numbers from 0 to this are spike counts.
@@ -170,7 +171,9 @@ def fit_sequences(
     def build(model: Model) -> Network:
         return spiking_network(model, dt, peak, conditioning)
 
-    return _fit(layers, training, validation, job, augment, build, len(layers))
+    classifier = _fit(layers, training, validation, job, augment, build, len(layers))
+    make_precise(classifier.network, examples.inputs)
+    return classifier
 
 
 def fit_sounds(recordings: Examples, layers: Sequence[Layer], job: Job) -> Classifier:

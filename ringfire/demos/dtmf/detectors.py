@@ -37,7 +37,9 @@ def add_tones(net: Network) -> None:
     mean = net.add("mean", "lif", tau="2 ms", method="euler", v_range=2.0)
     net.connect("sound", mean, 1 / 16)
 
-    groups = net.add("group", "mcp", 2, threshold=_SILENCE, v_range=64.0)
+    # Silence is only ten units of a 16-bit sample. As a threshold it would ask for a precision of
+    # 1% of that, so it is a bias, and the comparison is with 0.
+    groups = net.add("group", "mcp", 2, threshold=0.0, bias=-_SILENCE, v_range=64.0)
     both = net.add("band", "mcp", v_range=8.0)
     for name, (frequency, damping, group, amplified, band) in _FILTERS.items():
         line = net.add(name, "raf", 3, frequency=frequency, damping=damping, v_range=8.0)

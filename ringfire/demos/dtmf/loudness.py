@@ -40,7 +40,8 @@ def add_loudness(net: Network) -> None:
     "dying"
         It is faint, and has not risen lately.
     """
-    rungs = net.add("rung", "mcp", len(_RUNGS_DB), threshold=10 ** (_RUNGS_DB / 20), v_range=8.0)
+    levels = 10 ** (_RUNGS_DB / 20)  # as biases, for the reason that ``detectors`` gives
+    rungs = net.add("rung", "mcp", len(levels), threshold=0.0, bias=-levels, v_range=8.0)
     net.connect("band", rungs, 1.0)
     # Holding each spike for 4 ms spans the slowest beat between two tones, 268 Hz.
     _add_average(net, "level", rungs.name, _RUNG_DB, 1.5e-3, held="4 ms")

@@ -45,7 +45,7 @@ def test_run_warns_once_of_each(cli, monkeypatch):
     add_saturating_cell(add_lossy_cell(ringfire.Network("1 ms"))).save("net.toml")
     lost, saturated, summary = cli("run", "net.toml", "--duration", "300ms").err.splitlines()
     assert re.match(f"warning: {LOST}", lost)
-    assert re.match(r"warning: sinking saturated, .* neurons\.sinking\.v_range", saturated)
+    assert re.match(r"warning: sinking saturated, .* v_range of sinking", saturated)
     assert summary.endswith(", saturated")
 
 

@@ -208,7 +208,7 @@ def test_v_range_is_the_remedy_for_a_layer_that_saturates(cli):
     nir.write("model.nir", readout(-np.ones((1, 1)), 0.9999, 1))
     np.save("x.npy", np.ones((600, 1), bool))
     command = "run", "model.nir", "--from", "snntorch", "--input", "x.npy"
-    assert "raise neurons.lif.v_range" in cli(*command).err
+    assert "raise v_range of lif" in cli(*command).err
     ran = cli(*command, "--v-range", "lif=600")
     assert ran.status == 0
     assert "saturated" not in ran.err

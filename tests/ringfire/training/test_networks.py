@@ -12,6 +12,7 @@ from ringfire.training import listener, sounds
 from ringfire.training.examples import Examples
 from ringfire.training.loop import first_model
 from ringfire.training.networks import Conditioning, spiking_network
+from ringfire.training.precision import make_precise
 
 
 @settings(max_examples=12)
@@ -40,6 +41,22 @@ def test_golden_gives_the_models_spikes_and_outputs(seed, analog, kind):
         np.testing.assert_array_equal(result.raster(name)[:61], done.output[:61, :, 0])
     np.testing.assert_allclose(result.trace("output")[3:], run.output[..., 0], atol=1e-9)
     assert not result.notes
+
+
+def test_a_long_ringing_resonator_is_made_precise_and_its_neighbour_is_left_alone():
+    rng = np.random.default_rng(0)
+    x = rng.random((4, 1000, 20)) < 0.1
+    net = ringfire.Network("1 ms")
+    net.add("input", "input", 20)
+    shared = {"frequency": "2 Hz", "v_range": [1e4, 100], "reset": "none"}
+    net.add("cells", "raf", 2, damping=[0.02, 1], threshold=[0.1, 50], **shared)
+    weight = net.connect("input", "cells", rng.normal(0, 0.1, (20, 2))).weight
+    assert "precision lost" in ringfire.run(net, steps=1000, inputs={"input": x}).notes[0]
+    make_precise(net, list(x))
+    assert ringfire.run(net, steps=1000, inputs={"input": x}).notes == []
+    assert net.populations["cells"].numbers("v_range")[1] == 100
+    assert np.array_equal(net.synapses[0].weight[:, 1], weight[:, 1])
+    assert np.allclose(net.synapses[0].weight, weight, atol=1e-3)
 
 
 def test_no_input_saturates_a_slow_resonator_with_a_tiny_threshold():
