@@ -2,8 +2,9 @@
 
 A ``Network`` is what the user wrote: named populations, and calls of ``connect``. A ``Circuit`` is
 what golden's simulator and the compiler work from. Every input, neuron and pRAM in it is a *node*
-with a number, in this order: spike inputs, analog inputs, neurons, pRAMs. A stochastic synapse
-becomes a 1-pRAM between two ordinary connections, and those pRAMs come last.
+with a number, in this order: spike inputs, analog inputs, neurons, pRAMs. A pRAM (probabilistic
+RAM) fires at random, with a probability that its inputs look up. A stochastic synapse becomes a
+pRAM of one input between two ordinary connections, and those pRAMs come last.
 """
 
 from __future__ import annotations
@@ -37,8 +38,9 @@ class Connections:
     """A table of connections, in which each array has one element a connection.
 
     ``source`` and ``target`` are node numbers, ``weight`` is in SI units, and the times are in
-    steps. ``golden.psr`` gives the response that they describe. An impulse has ``hold`` 1, and so
-    does a held response, whose source is taken to fire at every step for which it is held.
+    steps. After its ``delay``, the response to a spike is a trapezoid: ``rise``, a plateau of
+    ``hold``, and ``fall``. An impulse has only ``hold`` 1. ``held`` is another thing: a rectangle
+    that a new spike extends. It is an impulse whose source fires for ``held`` steps after a spike.
     """
 
     source: Ints
@@ -172,7 +174,8 @@ class _Flattener:
                 self.first[population.name] = self.size
                 self.size += population.size
             self.spans.append(slice(start, self.size))
-        #: For each set of stochastic synapses, (connections, 2): spontaneous and release.
+        #: For each set of stochastic synapses, (connections, 2): the probability of a response in
+        #: a step without a spike, and in one with a spike.
         self.synapse_tables: list[Floats] = []
 
     def circuit(self) -> Circuit:
@@ -188,6 +191,7 @@ class _Flattener:
             for part in self._connections(origin, synapses, is_graded)
         ]
         connections = Connections.join(parts)
+        # Stochastic synapses have added nodes since `is_graded` was made.
         graded = np.pad(is_graded, (0, self.size - len(is_graded)))[connections.source]
         burst = self._column(_INPUTS, "burst")
         if (burst % 1).any() or (burst > MAX_BURST).any():
@@ -305,6 +309,7 @@ class _Flattener:
     def _tables(self, connections: Connections, burst: Floats) -> list[Floats]:
         """The (pRAMs, probabilities) of each population of pRAMs."""
         into_prams = connections[connections.target >= self.spans[_PRAMS].start]
+        # The spike inputs are the first nodes, so their numbers index `burst`.
         if (burst[into_prams.source[into_prams.source < len(burst)]] > 1).any():
             raise InputError(
                 "an input that feeds a pRAM or a stochastic synapse can spike only once a step; "

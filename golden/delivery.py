@@ -36,7 +36,10 @@ class Table(NamedTuple):
 
 
 class Holds(NamedTuple):
-    """The timers that held responses need: one for each distinct source node and duration."""
+    """The timers that held responses need: one for each distinct source node and duration.
+
+    A held response is a rectangle that a new spike extends, where other responses would add.
+    """
 
     node: Ints
     steps: Ints
@@ -57,7 +60,8 @@ def holds(connections: Connections, nodes: int) -> Holds:
 def graded_matrix(
     source: Ints, target: Ints, weight: Values, shape: tuple[int, int]
 ) -> Values | csr_array:
-    """The (sources, targets) matrix of graded connections: dense, unless it is large and sparse."""
+    """The (sources, targets) matrix of graded connections, which carry values."""
+    # A dense product is the quicker unless the matrix is large and under 1/16 full.
     if shape[0] * shape[1] <= max(8192, 16 * len(weight)):
         matrix = np.zeros(shape, weight.dtype)
         np.add.at(matrix, (source, target), weight)
@@ -70,8 +74,8 @@ def graded_matrix(
 class Delivery:
     """Applies a ``Table`` to a stream of spikes.
 
-    The work is proportional to the spikes, except that a table which is mostly full and has no
-    delays is applied as a matrix product. Integer values give exact sums, of the values' own type,
+    The work is proportional to the spikes, except that a table with no delays that is at least
+    1/16 full is applied as a matrix product. Integer values give exact sums, of the values' own type,
     and nothing here checks that they fit it.
 
     Parameters
@@ -95,11 +99,12 @@ class Delivery:
                 f"and {trials:,} trials, need over 4 GB; lengthen dt or run fewer trials at once"
             )
         self._buffer = np.zeros(shape, table.value.dtype)
+        #: The row of the buffer that the next step hands over.
         self._now = 0
         self.rewire(table)
 
     def rewire(self, table: Table) -> None:
-        """Use ``table`` for the spikes to come. None of its ages may pass the first table's."""
+        """Use ``table`` for the spikes to come. None of its ages may exceed the first table's."""
         order = np.argsort(table.source, kind="stable")
         source, age, target = table.source[order], table.age[order], table.target[order]
         # Each row's place in the flattened window, for trial 0.
@@ -134,7 +139,8 @@ class Delivery:
         spiked = spikes.ravel().nonzero()[0]
         if len(spiked):
             trial, source = (None, spiked) if self._trials == 1 else divmod(spiked, self._sources)
-            # `of_row` spreads a value for each spike over the rows of that spike's source.
+            # `of_row` spreads a value for each spike over the rows of that spike's source. For
+            # padded rows it is the index [:, None].
             of_row: tuple[slice, None] | Ints
             if self._padded is not None:
                 place, value = self._padded[0].take(source, 0), self._padded[1].take(source, 0)

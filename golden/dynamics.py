@@ -7,6 +7,7 @@ With v measured from rest, I the summed responses and bias, and primes for the n
 
 A coefficient's first letter is the state that it feeds, and its second is what it multiplies. ``y``
 is the RAF's velocity, FitzHugh-Nagumo's recovery or the current-based LIF's filtered input.
+``golden.models`` lists each model's parameters, and ``docs/models.md`` spells out its name.
 
 Golden's simulator and the compiler both start from these coefficients, so neither knows one model
 from another. It also means that no comparison between them can find a mistake in this file: the
@@ -34,7 +35,7 @@ class Reset(IntEnum):
     NONE = 0
     #: The next step is v' = beta·v, in place of integration.
     IN_PLACE = 1
-    #: v becomes ``v_reset`` at once, and a resonator's y becomes 0.
+    #: v becomes ``v_reset`` at once, and y becomes 0 if v drives it (``yv`` is not 0).
     TO_VALUE = 2
     #: v loses its threshold at once.
     SUBTRACT = 3
@@ -204,7 +205,7 @@ def _raf(population: Population, dt: float) -> _Terms:
 
 
 def _polynomial(population: Population, dt: float) -> _Terms:
-    """QIF and CIF: tau·v' = alpha·(v - rest)·(v - critical)[·(v - peak)] + R·I, by Euler."""
+    """QIF and CIF: tau·dv/dt = alpha·(v - rest)·(v - critical)[·(v - peak)] + R·I, by Euler."""
     step = 1 - _euler_decay(population, dt, population.numbers("tau"), "tau")
     rest, gain = population.numbers("rest"), step * population.numbers("alpha")
     # Measured from rest, the polynomial has no constant term.
@@ -230,7 +231,7 @@ def _polynomial(population: Population, dt: float) -> _Terms:
 
 
 def _fhn(population: Population, dt: float) -> _Terms:
-    """tau·v' = v(a - v)(v - 1) - w + R·I and tau·w' = b·v - gamma·w, by Euler."""
+    """tau·dv/dt = v(a - v)(v - 1) - w + R·I and tau·dw/dt = b·v - gamma·w, by Euler."""
     step = 1 - _euler_decay(population, dt, population.numbers("tau"), "tau")
     a, b, gamma, resistance = map(population.numbers, ("a", "b", "gamma", "R"))
     recovery = {"vy": -step, "yv": step * b, "yy": 1 - step * gamma}

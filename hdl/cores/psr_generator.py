@@ -1,7 +1,9 @@
 """The postsynaptic response (PSR) generator: the second box of the TNLI paper's Figure 1.
 
 It stands for the dendrites. Each spike starts a trapezoid of current, after a delay, and the output
-is the sum of all those under way. ``response`` describes one trapezoid and its taps.
+is the sum of all those under way. A *tap* is a change of the current's slope, at some age after a
+spike. Each of the two ramps has three: its start, its end, and a bend that makes whole-number
+slopes reach the height exactly. ``response`` works them out.
 """
 
 from collections.abc import Sequence
@@ -93,6 +95,7 @@ class PSRGenerator(Core):
             "o": Out(stream_of(current=signed(all_inputs + time_bits + 2))),
             "response": In(stream.Signature(layout)),
         }
+        # The last tap takes six more clocks to reach the current, and the output one more.
         super().__init__(members, latency=TAPS * inputs + 7)
 
     def elaborate(self, platform: Platform | None) -> Module:
@@ -106,7 +109,7 @@ class PSRGenerator(Core):
         now = Signal(self.time_bits + 2)
         m.submodules.ring = ring = Memory(shape=1, depth=self.inputs << len(now), init=[])
 
-        # Clock 0 of a tap: read it, and remember its input's spike.
+        # Clock 0 of a tap: address it, and remember its input's spike. It is read in clock 1.
         spikes = Signal(self.inputs, reset_less=True)
         scanning, row = Signal(), Signal(range(len(rows)))
         line, which = Signal(range(self.inputs)), self._which  # the input, and which of its taps

@@ -1,6 +1,8 @@
 """Turns a response that a user writes at run time into the six taps that ``PSRGenerator`` stores.
 
-This is the gateware's version of ``response.taps``, which gives the table's first contents.
+A response is a trapezoid of current, and a tap is a change of its slope at some age, in steps after
+a spike. A ramp starts one unit steeper than height // length, and bends after height % length
+steps, so it ends at exactly the height. This is the gateware's version of ``response.taps``.
 """
 
 from amaranth import Cat, Module, Mux, Signal, signed
@@ -107,9 +109,10 @@ class TapWriter(wiring.Component):
         m.d.comb += [
             self.enable.eq(exists & writing),
             self.row.eq(row),
-            # At the end the corner has already moved on by the ramp's length.
+            # A ramp first moves in the step after its corner, and one of length 0 moves at once and
+            # ends a step later. At the end the corner has already moved on by the ramp's length.
             self.tap.age.eq(corner + Mux(bend, remainder, 0) + (sloped | end)),
-            # The values are -slope - 1, then 1, then the slope.
+            # The values are -quotient - 1, which is its complement, then 1, then the quotient.
             self.tap.value.eq(Mux(bend, 1, Mux(end, quotient, ~quotient))),
         ]
         with m.If(writing):
@@ -145,12 +148,13 @@ class TapWriter(wiring.Component):
                 ]
             with m.Case(State.DIVIDE):
                 # Restoring division: the height shifts out at the top as the quotient shifts in.
-                # An edge takes just as long, but keeps the whole height as its slope.
+                # A ramp of length 0 takes as long, but keeps the whole height as its slope.
                 partial = Cat(quotient[-1], remainder)
-                less = partial - length
+                difference = partial - length
+                too_small = difference[-1]
                 with m.If(sloped):
-                    m.d.sync += quotient.eq(Cat(~less[-1], quotient))
-                    m.d.sync += remainder.eq(Mux(less[-1], partial, less))
+                    m.d.sync += quotient.eq(Cat(~too_small, quotient))
+                    m.d.sync += remainder.eq(Mux(too_small, partial, difference))
                 m.d.sync += bits_done.eq(bits_done + 1)
                 with m.If(bits_done == width - 1):
                     m.d.sync += state.eq(State.START)

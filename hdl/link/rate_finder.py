@@ -88,6 +88,7 @@ class RateFinder(wiring.Component):
 
         # A guess that is far too slow would sleep through a real sync frame. It shows itself by a
         # pulse that comes and goes between two samples.
+        # `unsampled` says that the line has changed since the last sample.
         edge, unsampled, wrong = self.rx != previous, Signal(), Signal()
         m.d.sync += [
             unsampled.eq(testing & (unsampled | edge) & ~sampler.sample),
@@ -131,12 +132,13 @@ class RateFinder(wiring.Component):
         """
         count = Signal(signed(len(self.divisor) + 1), init=-NINTHS, reset_less=True)
         in_range, too_long, ended = Signal(), Signal(), Signal()
+        # A divisor is the pulse's clocks less NINTHS, and `in_range` follows a clock late.
         shortest = _SHORTEST_PULSE - NINTHS - 1
         m.d.sync += count.eq(count + 1)
         # Counting up from -NINTHS, the low bits first have this value when the whole count has it.
         with m.If((count[: shortest.bit_length()] == shortest) & ~too_long):
             m.d.sync += in_range.eq(1)
-        with m.If(in_range & count[-1]):
+        with m.If(in_range & count[-1]):  # the count has overflowed into its sign
             m.d.sync += [in_range.eq(0), too_long.eq(1)]
         with m.If(line):
             m.d.sync += [count.eq(count.init), in_range.eq(0), too_long.eq(0)]

@@ -44,7 +44,7 @@ class Threshold(wiring.Component):
     """Decides whether a new potential fires, ``LATENCY`` clocks later.
 
     ``Reset.IN_PLACE`` leaves the potential alone here. It is the user's part to replace the next
-    step's decay by beta, and drop its input, when ``history.fired`` is set.
+    step's decay by the reset's factor, and drop its input, when ``history.fired`` is set.
 
     Members
     -------
@@ -55,10 +55,11 @@ class Threshold(wiring.Component):
     threshold : In(signed(width))
         It fires above this. For "at least", give one less.
     limit : In(signed(width))
-        The floor if ``rule.floored``, or the doubled threshold of ``Reset.SNNTORCH``.
+        The floor if ``rule.floored``, or the doubled threshold of ``Reset.SNNTORCH``, so a neuron
+        cannot have both. snnTorch subtracts before it compares, which is why that is doubled.
     reset_value : In(signed(width))
-        The potential after ``Reset.TO_VALUE``, or what a subtraction takes. That is positive and at
-        most ``threshold + 1``, so that it cannot wrap.
+        The potential after ``Reset.TO_VALUE``, or what a subtraction takes. A subtraction cannot
+        wrap if it takes from 0 to ``threshold + 1``.
     next_potential : Out(signed(width))
     next_history : Out(history_layout)
 
@@ -101,8 +102,9 @@ class Threshold(wiring.Component):
         snntorch = delayed(m, rule.reset == Reset.SNNTORCH, 1)
         resets = delayed(m, rule.reset.matches(Reset.TO_VALUE, Reset.SUBTRACT, Reset.SNNTORCH), 1)
         subtracted = delayed(m, (self.potential - self.reset_value)[: len(self.potential)], 1)
-        # A neuron that fired k steps ago holds t_R - k + 1, so it is free once that is 1 or less.
-        free = ~self.history.countdown[1:].any() & ~(rule.crossing & self.history.above)
+        # k steps after a spike the countdown is refractory_steps - k + 1, so 1 or less is over.
+        refractory = self.history.countdown[1:].any()
+        free = ~refractory & ~(rule.crossing & self.history.above)
 
         # Second clock: choose among those results. Under ``Reset.SNNTORCH``, a neuron that a spike
         # left above threshold must pass the doubled threshold to fire again.

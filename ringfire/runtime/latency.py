@@ -44,7 +44,8 @@ class Aligner:
             self._shift[first : first + population.size] = latency_steps(population, circuit.dt)
         self.lag = int(self._shift.max())
         self._trace_shift = self._shift[setup.traced]
-        # What is held counts its steps from the first one that has not been given back.
+        # Spikes and traces that wait for the later populations. Their step 0 is the first step that
+        # has not been given back.
         self._spikes = np.empty((3, 0), np.int64)
         self._traces = np.empty((setup.trials, 0, len(setup.traced)))
 
@@ -53,6 +54,8 @@ class Aligner:
         if not self.lag:
             return block
         trial, step, node = block.spikes
+        # A block counts steps from its own start, which follows the steps that are waiting. A spike
+        # that moves to before step 0 came before any input could reach its layer, and is dropped.
         step = step + self._traces.shape[1] - self._shift[node]
         spikes = np.concatenate([self._spikes, np.stack([trial, step, node])[:, step >= 0]], axis=1)
         traces = np.concatenate([self._traces, block.traces], axis=1)
@@ -66,5 +69,6 @@ class Aligner:
             block,
             spikes=spikes[:, ready],
             traces=traces[:, rows, np.arange(traces.shape[2])],
+            # The first `lag` steps of a run complete nothing, so their clocks are left out.
             clocks=None if block.clocks is None else block.clocks[block.steps - whole :],
         )

@@ -3,7 +3,7 @@
 The line has no flow control, so the host keeps count: a request takes up room in the engine's queue
 (its *credit*) from when it is sent until its reply arrives. Each request ends with a *tag*, a
 number that the engine puts at the end of the reply. ``docs/protocol.md`` lists what happens after
-each kind of fault.
+each kind of fault. An *item* is a 16-bit word, and a frame is a run of items with a checksum.
 """
 
 from collections import deque
@@ -24,7 +24,7 @@ from hdl.protocol import COMMAND, CRC_ITEMS, EVENT, HEADER, IDENTITY, REPLY, Kin
 from .frames import Decoder, encode
 from .items import command, join_pieces
 
-#: How often a request is sent before the board counts as gone.
+#: How many times a request is sent before the board counts as gone.
 ATTEMPTS = 3
 #: The board cannot be paused, so the replies that are awaited should fit the system's buffers.
 AWAITED_ITEMS = 8192
@@ -132,7 +132,7 @@ class Channel:
     size:
         What the engine says of itself, once ``connect`` has returned.
     sent, received:
-        The bytes so far, less the filling.
+        The bytes so far, less the padding that pushes a reply through the USB bridge.
     """
 
     size: boards.Engine
@@ -156,23 +156,24 @@ class Channel:
 
         It raises ``NoEngineError`` if no engine answers any of the ``attempts``.
         """
-        link, heard = self._link, self.received
+        link, before = self._link, self.received
         for _ in range(attempts):
             self._decoder, self._sequence = Decoder(), 0
             self._frames: deque[Ints] = deque()
             asked = self._frame(Request(np.array([command(Op.IDENTIFY)])))
             greeting = protocol.SYNC_FRAME + asked.frame
             self._write(greeting)
-            # What a host that was killed left in the bridge has to leave first.
+            # What a host that was killed left in the USB bridge has to leave first.
             silence = self._silence(greeting) + self._wire_seconds(BACKLOG_BYTES)
             identity_bytes = _MOST_BYTES_AN_ITEM * protocol.pieces(IDENTITY.size)
             deadline = link.time() + silence + link.slowdown * self._wire_seconds(identity_bytes)
             while (reply := self._next_frame(silence, deadline)) is not None:
-                pieces = unpack(REPLY, reply[:-1], "kind") == Kind.PIECE
-                if _tag(reply) == asked.tag and len(pieces) and pieces.all():
+                # The identity is a wide word, which comes as a piece in each item.
+                is_piece = unpack(REPLY, reply[:-1], "kind") == Kind.PIECE
+                if _tag(reply) == asked.tag and len(is_piece) and is_piece.all():
                     self.size = self._identity(reply[:-1])
                     return
-        raise NoEngineError(self._name, heard=self.received > heard)
+        raise NoEngineError(self._name, heard=self.received > before)
 
     def exchange(self, requests: Iterable[Request]) -> Iterator[tuple[Request, Ints]]:
         """Send the requests, and yield each with the items of its reply, less the tag.
@@ -199,7 +200,8 @@ class Channel:
         return not waiting or (
             credit < self.size.receive_items
             and expected <= AWAITED_ITEMS
-            # A frame that is sent again must not pass for a new one with the same number.
+            # A frame that is sent again must not pass for a new one with the same number, so those
+            # in flight span only a small part of the numbers.
             and len(waiting) < _SEQUENCES // 4
         )
 
@@ -252,7 +254,7 @@ class Channel:
         """Give a request the next sequence number and the next tag."""
         self._tag = (self._tag + 1) % _TAGS
         header, end = pack(HEADER, sequence=self._sequence), command(Op.END, self._tag)
-        self._sequence += 1
+        self._sequence = (self._sequence + 1) % _SEQUENCES
         frame = encode(np.concatenate([[header], request.items, [end]]))
         return _Sent(request, frame, self._tag, _credit(request))
 
