@@ -75,8 +75,8 @@ class Delivery:
     """Applies a ``Table`` to a stream of spikes.
 
     The work is proportional to the spikes, except that a table with no delays that is at least
-    1/16 full is applied as a matrix product. Integer values give exact sums, of the values' own type,
-    and nothing here checks that they fit it.
+    1/16 full is applied as a matrix product. Integer values give exact sums, of the values'
+    own type, and nothing here checks that they fit it.
 
     Parameters
     ----------
