@@ -26,6 +26,7 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
             blocks[-1].append((number, line.rstrip(" ")))
         else:
             blocks.append([])
+    blocks = _under_their_names(blocks)
     lines = [line for block in blocks for _, line in block]
     # Where no other mark stands for paper, spaces do.
     # A lone mark at the top of a pattern may be its name, and says nothing of how rows are drawn.
@@ -48,7 +49,9 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
                 below = [text for _, text in block[place + 1 :]]
                 is_name = _is_name(number, line, below, first=not is_open)
             else:
-                is_name = lone and len(rows[place + 1] or ()) > 1
+                # Within a pattern that has no name, one of its own marks is a row cut short.
+                is_cut = is_open and not grids[-1][0] and line.strip() in block[place - 1][1]
+                is_name = lone and len(rows[place + 1] or ()) > 1 and not is_cut
             if row is None or is_name:
                 _refuse_damaged(number, line, marks)
                 name, is_open = line.strip(' \t,;"#:'), False
@@ -72,6 +75,18 @@ def parse_grids(text: str) -> list[tuple[str, Floats]]:
         width = max(len(row) for _, rows in grids for _, row in rows)
         grids = [(n, [(i, r + [-1] * (width - len(r))) for i, r in rows]) for n, rows in grids]
     return [(name, _rectangle(rows)) for name, rows in grids]
+
+
+def _under_their_names(blocks: list[list[tuple[int, str]]]) -> list[list[tuple[int, str]]]:
+    """Join a letter or digit that stands alone, between blank lines, to the wider rows below it."""
+    joined: list[list[tuple[int, str]]] = []
+    for block in filter(None, blocks):
+        above = joined[-1][0][1].strip() if joined and len(joined[-1]) == 1 else ""
+        if len(above) == 1 and above.isalnum() and len(block[0][1].strip()) > 1:
+            joined[-1] = joined[-1] + block
+        else:
+            joined.append(block)
+    return joined
 
 
 def _is_name(number: int, line: str, below: list[str], first: bool) -> bool:

@@ -166,3 +166,14 @@ def test_a_pattern_of_two_inks_and_no_paper_is_refused(tmp_path):
     (tmp_path / "p.txt").write_text("XOX\nOXO\nXOX\n")
     with pytest.raises(InputError, match="'O' and 'X' all stand for ink"):
         read_patterns(tmp_path / "p.txt")
+
+
+def test_a_name_that_is_also_ink_may_stand_above_a_blank_line():
+    grids = parse_grids("O\n\n#..\n##.\n\nX\n\n..#\n#.#\n")
+    assert [(name, grid.tolist()) for name, grid in grids] == [("O", TWO[0]), ("X", TWO[1])]
+
+
+@pytest.mark.parametrize("text", ["#.#\n#\n.#.", "1,0,1\n1\n0,1,0"])
+def test_a_row_that_is_cut_short_does_not_split_its_pattern(text):
+    with pytest.raises(InputError, match="line 2: has 1 pixels"):
+        parse_grids(text)
