@@ -38,6 +38,7 @@ class Decimals:
         # The first cell that surely has each decimal mark, and the first that was read as if so.
         self._sure: dict[str, str] = {}
         self._assumed: dict[str, str] = {}
+        self._grouping: dict[str, str] = {}  # the first cell with each mark between its thousands
 
     def read_all(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """The numbers in some cells, each of which is on the line of the same position."""
@@ -68,6 +69,8 @@ class Decimals:
         grouped = _GROUPED.fullmatch(text)
         if grouped and (not either or self._given not in (None, grouped[1])):
             text = text.replace(grouped[1], "")
+            if grouped[1] not in self._grouping:
+                self._grouping[grouped[1]] = f"line {line}: {reprlib.repr(cell)}"
         mark = "," if "," in text else "." if "." in text else None
         try:
             number = math.nan if "_" in text else float(text.replace(",", "."))
@@ -100,3 +103,14 @@ class Decimals:
         for mark, place in self._assumed.items():
             if mark not in self._sure:
                 raise InputError(f"{place} could be a fraction or thousands; {fix}")
+        # A spreadsheet that expects decimal commas turns 1.234567 into 1.234.567, and leaves 0.5.
+        for mark, place in self._grouping.items():
+            if mark == self._given:
+                raise InputError(
+                    f"{place} has a {_NAMES[mark]} between its thousands, against --decimal"
+                )
+            if mark in seen:
+                raise InputError(
+                    f"{place} has a {_NAMES[mark]} between its thousands, but {seen[mark]} has a "
+                    "decimal one; write the numbers with no mark between thousands"
+                )

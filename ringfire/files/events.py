@@ -87,7 +87,7 @@ class Recording:
             raise InputError(
                 f"{path}: states a sensor of {size[0]}x{size[1]}; leave out --sensor {sensor}"
             )
-        self.events = self._late = width = height = 0
+        self.events = self._late = self._furthest = width = height = 0
         for packet in self.packets():
             self.events += len(packet.x)
             width, height = (
@@ -110,7 +110,10 @@ class Recording:
                 f"it states no sensor size; its events span {width}×{height} (see --sensor)"
             )
         if self._late:
-            self.notes.append(f"{self._late:,} events were out of order, and were taken as late")
+            self.notes.append(
+                f"{self._late:,} events were out of order, and were taken as late, by up to "
+                f"{self._furthest / 1e3:g} ms" + "; sort it by time" * (self._format == "table")
+            )
 
     def packets(self) -> Iterator[Events]:
         """The events in order of time. No packet is empty."""
@@ -127,7 +130,7 @@ class Recording:
                         f"{self.path}: its time goes back by {back / 1e6:g} s; sort it by time"
                     )
                 raise self._damaged(f"its time goes back by {back / 1e6:g} s")
-            latest = int(ordered[-1])
+            latest, self._furthest = int(ordered[-1]), max(self._furthest, int(back))
             self._late += int(np.count_nonzero(ordered != stated))
             yield packet._replace(microseconds=ordered)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from golden.arrays import Floats, Ints
 from golden.errors import InputError, suggest
-from ringfire.files.header import Header, plain, unit_of
+from ringfire.files.header import Header, name_columns, plain, unit_of
 from ringfire.files.options import Reading
 from ringfire.files.table import Rows, Table
 
@@ -92,7 +92,7 @@ def pick_channels(names: Sequence[str], wanted: str) -> list[int]:
 
 def _picked(header: Header, columns: list[int], wanted: str) -> list[int]:
     # Numbers count the channels, but any column may be called by its name.
-    positions = [*columns, *(p for p in header.columns.values() if p not in columns)]
+    positions = [*columns, *(p for p, name in enumerate(header.cells) if name and p not in columns)]
     picked = pick_channels([header.cells[position] for position in positions], wanted)
     if any(w.strip().isdecimal() and int(w) >= len(columns) for w in wanted.split(",")):
         raise InputError(f"--channel: its channels are 0 to {len(columns) - 1}")
@@ -107,7 +107,15 @@ def _channel_column(header: Header) -> int | None:
 
 def _value_columns(header: Header) -> list[int]:
     others = header.columns.get("time"), header.columns.get("population"), _channel_column(header)
-    return [i for i, name in enumerate(header.cells) if name and i not in others]
+    named = [i for i, name in enumerate(header.cells) if name and i not in others]
+    return [i for i in named if "time" not in header.columns or not _is_clock(header.cells[i])]
+
+
+def _is_clock(name: str) -> bool:
+    """A logger may write two, as time_ms and timestamp. A bare T may be a temperature."""
+    words = plain(name)
+    stated = "time" in words and name_columns([name]).seconds is not None
+    return stated or words in ("time", "timestamp", "time_stamp")
 
 
 def _starts_with_times(

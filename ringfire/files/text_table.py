@@ -204,12 +204,30 @@ class TextFile:
                 elif self._is_row(number, line):
                     self._first = line
                     rest = range(number - blanks, numbers[-1] + 1), [""] * blanks + lines[position:]
-                    return itertools.chain([rest], batches)
+                    return map(self._under_one_header, itertools.chain([rest], batches))
                 elif len(self._titles) > _MAX_TITLES:
                     self.pass_titles()
                 else:
                     blanks = self._hole = 0
         return iter(())
+
+    def _under_one_header(self, batch: Batch) -> Batch:
+        """Refuse a comment that gives the rows below it other columns, or another unit of time."""
+        if self.header is None or not _has_comments("\n".join(batch[1])):
+            return batch
+        for number, line in zip(*batch, strict=True):
+            later = parse_header(line.strip(' "').lstrip("#%/ ")) if is_comment(line) else None
+            if later is None or later.unused != self.header.unused:
+                continue
+            if len(later.columns) != len(self.header.columns):
+                continue
+            other_unit = later.seconds not in (None, self.header.seconds)
+            if other_unit or later.columns != self.header.columns:
+                raise InputError(
+                    f"line {number}: {reprlib.repr(line)} is not the header that the file began "
+                    "with; split the file there, and give each part its own --input"
+                )
+        return batch
 
     def _is_row(self, number: int, line: str) -> bool:
         """Whether the rows begin with this line. If not, it is kept for what it tells."""
@@ -248,6 +266,8 @@ class TextFile:
         timeless = "time" not in header.columns
         # The line of the first row, and the first empty line that could have been a row.
         begins, blank = 0, self._hole
+        # A first column with no name is pandas's numbering of the rows, and is no loss.
+        nameless = [position for position, name in enumerate(header.cells) if position and not name]
         for numbers, lines in self.lines():
             columns, empty = _split_together(lines, header), []
             if columns is None:
@@ -259,6 +279,9 @@ class TextFile:
                 self._tell_of_gap(blank, len(header.cells))
                 timeless = False  # once is enough
             if numbers:
+                for position in [p for p in nameless if any(map(str.strip, columns[p]))]:
+                    self._reading.notes.append(f"the unnamed column {position + 1} was not used")
+                    nameless.remove(position)
                 yield Rows(columns, numbers, decimals)
         decimals.finish()
 

@@ -80,7 +80,9 @@ def test_slight_disorder_is_told_and_joined_files_are_refused(tmp_path):
     events["t"] = [0, 500, 400, 600]
     recording = Recording(write(tmp_path / "a.bin", events))
     assert columns(recording)[0] == [0, 500, 500, 600]
-    assert recording.notes == ["1 events were out of order, and were taken as late"]
+    assert recording.notes == [
+        "1 events were out of order, and were taken as late, by up to 0.1 ms"
+    ]
     with pytest.raises(InputError, match=r"time goes back by 0\.39"):
         Recording(write(tmp_path / "a.bin", np.tile(scatter(), 2)))
 

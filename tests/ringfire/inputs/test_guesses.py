@@ -256,3 +256,25 @@ def test_files_near_a_doubt_read_as_they_always_did(save, feed, name, content, o
 def test_fewer_trains_than_neurons_get_a_note(save, feed):
     save("a.txt", "10 20 30\n15 25 35\n")
     assert "2 lines were read as the trains of the first of 4" in feed("a.txt", **MS).notes
+
+
+@pytest.mark.parametrize("later", ["# time_s index", "# index time_ms"])
+def test_joined_files_must_have_the_same_commented_header(save, feed, later):
+    text = "# time_ms index\n10 0\n# time passes\n12 2\n{}\n30 3\n"
+    save("same.txt", text.format("# time_ms index"))
+    assert feed("same.txt").spikes == SPIKES
+    save("other.txt", text.format(later))
+    with pytest.raises(InputError, match=r"line 5: .* is not the header that the file began with"):
+        feed("other.txt")
+
+
+def test_values_in_a_column_with_no_name_get_a_note(save, feed):
+    save("empty.csv", "time_ms,index,\n10,0,\n12,2,\n")
+    assert "unnamed" not in feed("empty.csv").notes
+    save("filled.csv", "time_ms,index,\n10,0,\n12,2,1\n")
+    assert "the unnamed column 3 was not used" in feed("filled.csv").notes
+
+
+def test_events_out_of_order_say_how_far_they_moved(save, feed):
+    save("a.csv", "t_us,x,y,p\n9000,0,0,1\n2500,1,0,0\n")
+    assert "by up to 6.5 ms; sort it by time" in feed("a.csv").notes

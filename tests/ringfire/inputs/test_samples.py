@@ -182,3 +182,23 @@ def test_damaged_files_are_read_or_refused(analog, save, feed, damaged, tmp_path
             assert np.isfinite(feed(path.name, size=2, model="analog", dt="1000 s").rows).all()
         except InputError as error:
             assert 0 < len(str(error)) < 1000
+
+
+@pytest.mark.parametrize("clock", ["time_s", "Timestamp"])
+def test_a_second_clock_is_no_channel(save, feed, clock):
+    save("a.csv", f"time_ms,{clock},T\n0,7.000,20\n1,7.001,21\n")
+    fed = feed("a.csv", size=1, model="analog")
+    assert fed.rows.tolist() == [[20], [21]]
+    assert f"['{clock}'] were not used" in fed.notes
+    with pytest.raises(InputError, match="1 in all, and the input needs 2"):
+        feed("a.csv", size=2, model="analog")
+    assert feed("a.csv", size=1, model="analog", channel=clock).rows.tolist() == [[7], [7.001]]
+
+
+def test_a_point_is_not_both_decimal_and_between_thousands(save, feed):
+    save("a.csv", "time_ms;a\n0;0.5\n1;1.234.567\n")
+    for options in {}, {"decimal": "."}:
+        with pytest.raises(InputError, match=r"line 3: '1.234.567' has a point between its thou"):
+            feed("a.csv", size=1, model="analog", **options)
+    save("b.csv", "time_ms;a\n0;0,5\n1;1.234.567\n")
+    assert feed("b.csv", size=1, model="analog").rows.tolist() == [[0.5], [1234567]]
