@@ -18,7 +18,7 @@ import _ringfire_names
 _ringfire_names.claim(__name__)  # before `golden` is imported
 
 from boards._board import ICEPROG, Board, Control, Engine, Programmer, open_fpga_loader
-from boards._checks import checked
+from boards._checks import checked, checked_engine
 from boards._source import is_path, run_file
 from golden.errors import InputError, suggest
 
@@ -51,6 +51,7 @@ def get(name: str | os.PathLike[str] | Board) -> Board:
     :class:`Board` is returned as it is. Anything wrong raises ``InputError``, a ``ValueError``.
     """
     if isinstance(name, Board):
+        checked_engine(name.engine)
         return name
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"a board is given by its name or the path of its file, not {name!r}")

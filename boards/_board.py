@@ -65,7 +65,7 @@ class Engine:
     state_words:
         The words of the RAM that holds the neurons' potentials and other state.
     accumulators:
-        How many sums of synaptic input it can keep.
+        How many sums of synaptic input it can keep: a power of two.
     memory_words:
         The words of the main memory, which the synapses, the neurons' program and the delayed
         spikes share.
@@ -78,7 +78,8 @@ class Engine:
     memory_latency:
         The clocks that a read of the main memory takes: 1, or 4 with registers round the RAM.
     receive_items:
-        The depth of the queue for requests from the host, in items of the serial protocol.
+        The depth of the queue for requests from the host, in items of the serial protocol: a power
+        of two.
     flush_bytes:
         The bytes that fill one USB packet of the serial bridge. The bridge sends a full packet at
         once, and holds back a part of one for milliseconds.

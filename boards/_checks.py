@@ -15,6 +15,21 @@ _Item = TypeVar("_Item")
 _CONTROLS = ("buttons", "leds", "held_high", "pulled_up", "rgb_driver")
 # The engine's gateware is written and tested for these values only.
 _ENGINE_CHOICES = {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)}
+# Addresses into these wrap round by overflowing, or are cut into fields of bits.
+_POWERS_OF_TWO = ("bank_words", "accumulators", "receive_items")
+# The least and the most of each size. The most is what its field in `hdl.protocol` holds, which
+# cannot be imported from here. The ring needs 8 accumulators for each lane, and a quarter of the
+# receive queue must hold the longest command.
+_ENGINE_RANGES = {
+    "clock_hz": (1, 2**28 - 1),
+    "nodes": (1, 2**13),
+    "state_words": (1, 2**15 - 1),
+    "accumulators": (64, 2**14),
+    "memory_words": (1, 2**18 - 1),
+    "bank_words": (1, 2**15),
+    "receive_items": (256, 2**12),
+    "flush_bytes": (1, 2**10 - 1),
+}
 
 
 def checked(board: Board) -> Board:
@@ -35,18 +50,23 @@ def checked(board: Board) -> Board:
         replace(each, command=_tuple_of(str, "programmers: a command", each.command))
         for each in _tuple_of(Programmer, "programmers", board.programmers)
     )
+    if not all(each.command for each in programmers):
+        raise _wrong("programmers: a command", "a program and its arguments", ())
+    if not isinstance(board.usb_interface, int | None):
+        raise _wrong("usb_interface", "a number counted from 0, or None", board.usb_interface)
     return replace(
         board,
         clock_hz=_count("clock_hz", board.clock_hz),
         baud=_count("baud", board.baud),
         usb_id=(usb_id[0], usb_id[1]),
         programmers=programmers,
-        engine=_checked_engine(board.engine),
+        engine=checked_engine(board.engine),
         **controls,  # type: ignore[arg-type]
     )
 
 
-def _checked_engine(engine: object) -> Engine:
+def checked_engine(engine: object) -> Engine:
+    """``engine`` with ints for floats, or ``InputError`` for a size that would not work."""
     if not isinstance(engine, Engine):
         raise _wrong("engine", "an Engine, such as boards.get('icebreaker').engine", engine)
     sizes = {
@@ -57,11 +77,15 @@ def _checked_engine(engine: object) -> Engine:
     for name, choices in _ENGINE_CHOICES.items():
         if sizes[name] not in choices:
             raise _wrong(f"engine.{name}", " or ".join(map(str, choices)), sizes[name])
-    if sizes["bank_words"].bit_count() != 1:
-        raise _wrong("engine.bank_words", "a power of two", engine.bank_words)
-    for name, unit in (("memory_words", "bank_words"), ("accumulators", "lanes")):
-        if sizes[name] % sizes[unit]:
-            raise _wrong(f"engine.{name}", f"a multiple of {unit}, {sizes[unit]}", sizes[name])
+    for name in _POWERS_OF_TWO:
+        if sizes[name].bit_count() != 1:
+            raise _wrong(f"engine.{name}", "a power of two", sizes[name])
+    for name, (least, most) in _ENGINE_RANGES.items():
+        if not least <= sizes[name] <= most:
+            raise _wrong(f"engine.{name}", f"from {least:,} to {most:,}", sizes[name])
+    if sizes["memory_words"] % sizes["bank_words"]:
+        wanted = f"a multiple of bank_words, {sizes['bank_words']}"
+        raise _wrong("engine.memory_words", wanted, sizes["memory_words"])
     if not (seeds := _tuple_of(int, "engine.seeds", engine.seeds)):
         raise _wrong("engine.seeds", "at least one placement seed", seeds)
     return replace(engine, seeds=seeds, **sizes)

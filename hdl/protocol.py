@@ -111,7 +111,7 @@ IDENTITY = data.StructLayout(
         "state_words": 15,
         "accumulators": 15,
         "memory_words": 18,
-        "bank_words": 15,
+        "bank_words": 15,  # 0 stands for 32,768
         "word_bits": 6,
         "lanes": 4,
         "memory_latency": 3,

@@ -5,13 +5,18 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
 import boards
+from boards._checks import _ENGINE_RANGES, checked
 from hdl.designs import Design
+from hdl.packing import largest, pack
+from hdl.protocol import EVENT, IDENTITY, PIECE_BITS, REPLY, VERSION, Kind, pieces
 from hdl.toolchain import flow
+from ringfire.runtime.device.channel import Channel
 
 # From the makers' constraint files. A pin that is active low has a `~`.
 ULX3S = {
@@ -121,3 +126,27 @@ def test_every_pin_and_the_pll_can_be_placed(name):
 def test_an_unknown_board_lists_the_known():
     with pytest.raises(ValueError, match="ulx3s-12f, ulx3s-25f"):
         boards.get("nonsense")
+
+
+def test_a_board_that_is_given_as_an_object_has_its_engine_checked():
+    """With 1,536 accumulators the engine lost delayed spikes, and said nothing."""
+    board = boards.get("icebreaker")
+    with pytest.raises(ValueError, match="accumulators must be a power of two"):
+        boards.get(replace(board, engine=replace(board.engine, accumulators=1536)))
+
+
+def test_shipped_engines_are_in_the_ranges_and_the_ranges_fit_the_protocol():
+    for name in boards.names():
+        assert checked(boards.get(name)) == boards.get(name)
+    assert _ENGINE_RANGES["nodes"][1] == largest(EVENT, "number") + 1
+    for name, (_, most) in _ENGINE_RANGES.items():
+        assert most <= largest(IDENTITY, name) + (name == "bank_words")
+
+
+@pytest.mark.parametrize("name", boards.names())
+def test_the_driver_reads_each_shipped_engine_from_its_identity(name):
+    size = boards.get(name).engine
+    word = pack(IDENTITY, **{field: getattr(size, field, VERSION) for field, _ in IDENTITY})
+    values = [word >> PIECE_BITS * k for k in range(pieces(IDENTITY.size))]
+    reply = np.array([pack(REPLY, value=value, kind=Kind.PIECE) for value in values])
+    assert replace(Channel(None, name)._identity(reply), seeds=size.seeds) == size

@@ -87,10 +87,7 @@ class NoEngineError(LinkError):
     def __str__(self) -> str:
         name, *details = self.args
         what = "answers, but not as a Ringfire engine" if self.heard else "does not answer"
-        remedy = (
-            "load the engine with `python -m hdl.build --board BOARD --design engine --program`, "
-            "and check the port"
-        )
+        remedy = "load the engine with `ringfire build --board BOARD --program`, and check the port"
         return ". ".join([f"{name} {what}; {remedy}", *details])
 
 
@@ -275,6 +272,7 @@ class Channel:
         word = join_pieces(pieces.astype(object), len(pieces))[0]
         fields = {str(name): unpack(IDENTITY, word, str(name)) for name, _ in IDENTITY}
         del fields["version"]
+        fields["bank_words"] = fields["bank_words"] or largest(IDENTITY, "bank_words") + 1
         return boards.Engine(**fields)
 
 
