@@ -18,6 +18,7 @@ from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
 from golden.errors import InputError
+from hdl.stages.logic import delayed
 
 from .core import Core, setting_ports, stream_of, timeline, transfer, whole
 from .delay_rule import MAX_LEARNING_INPUTS, DelayRule, delay_format, rule_settings
@@ -119,8 +120,9 @@ class DelayLearner(Core):
         m.d.comb += [
             new.input.eq(line),
             new.delay.eq(Array(watcher.delays)[line]),
-            watcher.begins.eq(transfer(self.i)),
-            watcher.spikes.eq(self.i.p.spikes),
+            # A clock late, as the handshake would be too slow to enable all of its registers.
+            watcher.begins.eq(timeline(m, transfer(self.i), 1)[1]),
+            watcher.spikes.eq(delayed(m, self.i.p.spikes, 1)),
             watcher.ends.eq(neuron.o.valid),
             watcher.potential.eq(neuron.o.p.potential),
             watcher.fired.eq(neuron.o.p.fired),
