@@ -10,9 +10,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from boards import Board
+from golden.errors import InputError
 from hdl.designs import Design
 from hdl.engine.core import Engine
 from hdl.link.uart import Uart
+from hdl.protocol import LEAST_CLOCKS_A_BIT, LOWEST_BAUD
 
 
 class SerialEngine(wiring.Component):
@@ -33,7 +35,13 @@ class SerialEngine(wiring.Component):
     leds: Signal
 
     def __init__(self, board: Board) -> None:
-        self._board = board
+        self._board, size = board, board.engine
+        fastest = size.clock_hz // LEAST_CLOCKS_A_BIT
+        if not LOWEST_BAUD <= board.baud <= fastest:
+            raise InputError(
+                f"board {board.name}: baud must be from {LOWEST_BAUD:,} to {fastest:,} with the "
+                f"engine's clock of {size.clock_hz:,} Hz, not {board.baud:,}"
+            )
         leds = Out(min(3, len(board.leds)))
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "leds": leds})
 
