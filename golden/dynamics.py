@@ -290,8 +290,9 @@ def dynamics(
         if reset != Reset.TO_VALUE:
             raise InputError(f"{where}.v_reset: only reset = 'full' uses it; remove one of the two")
         values["v_reset"] = numbers("v_reset") - rest
-    # No neuron fires at step 0, so an onset of one step is none.
-    onset_steps = np.where(np.greater(onset_steps, 1), onset_steps, 0)
+    # No neuron fires at step 0, so an onset of one step is none. Nor has a graded neuron any.
+    fires = np.isfinite(values["threshold"])
+    onset_steps = np.where(np.greater(onset_steps, 1) & fires, onset_steps, 0)
     if reset == Reset.IN_PLACE and onset_steps.any():
         raise InputError(f"{where}.onset: cannot go with a reset that is a number; remove one")
     return _filled(

@@ -85,6 +85,18 @@ def test_an_onset_leaves_no_other_mark_of_a_spike(rule, while_refractory, assert
     assert_same(ringfire.run(net, on="rtl", **settings), ringfire.run(net, **settings))
 
 
+@pytest.mark.parametrize("on", ["golden", "twin", "rtl"])
+def test_an_onset_does_not_hold_a_neuron_that_cannot_fire(on):
+    net = Network("1 ms")
+    net.add("sum", "if", bias=1, onset="5 ms")
+    assert ringfire.run(net, steps=4, trace="sum", on=on).trace("sum").ravel().tolist() == [
+        0,
+        1,
+        2,
+        3,
+    ]
+
+
 def test_a_refused_network_leaves_the_old_one_running(assert_same, monkeypatch):
     huge, slow = loop(), Network("10 s")
     huge.add("more", "if", 600, threshold=1)
