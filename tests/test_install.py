@@ -97,7 +97,8 @@ def installed(request, newcomer, repository):
         (wheel,) = newcomer.home.glob("dist/*.whl")
         newcomer.install(wheel.as_uri())
     else:
-        newcomer.install(f"git+{repository.as_uri()}")
+        # Before version 24, pip takes a git URL without a host for a path.
+        newcomer.install(f"git+{repository.as_uri().replace('://', '://localhost', 1)}")
     return newcomer
 
 

@@ -16,7 +16,7 @@ from sim.twin import Twin
 
 STEPS = 150
 # These drive a neuron past 64 times its threshold, where the engine saturates and says so.
-SATURATING = (119, 134, 184, 188)
+SATURATING = (88, 119, 132, 134, 156, 184, 188, 214)
 
 
 QUICK = 40

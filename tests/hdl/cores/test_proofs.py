@@ -83,7 +83,7 @@ def handshake(m, core):
     elif isinstance(core, TNLI):
         parts = core._chain
     elif isinstance(core, RAF | LearningPRAM):
-        parts = [core._hillock if isinstance(core, RAF) else core._pram]
+        parts = [core._threshold if isinstance(core, RAF) else core._pram]
         start = core.latency - 1 - parts[0].latency
     for part in parts:
         m.d.comb += Assert(part._idle == ~((age > start) & (age <= start + part.latency)))
