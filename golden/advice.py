@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .errors import InputError, UnitError, suggest
-from .models import CURRENT, MODELS, Parameter
+from .models import CONDUCTANCE, CURRENT, MODELS, Parameter
 
 MODEL_NAMES = {
     "poisson PoissonGroup PoissonInput SpikeSourcePoisson poisson_generator PoissonEncoder "
@@ -30,8 +30,9 @@ MODEL_NAMES = {
     "QIFNode quadratic": "use 'qif'",
     "FitzHugh_Nagumo": "use 'fhn'",
     "McCulloch_Pitts perceptron": "use 'mcp'",
-    "coba IF_cond_exp IF_cond_alpha iaf_cond_exp iaf_cond_alpha": "synapses here carry currents, "
-    "not conductances; the nearest model is 'cuba'",
+    "coba IF_cond_exp IF_cond_alpha iaf_cond_exp iaf_cond_alpha": "use 'lif', and give its "
+    'synapses a reversal potential and a shape, such as { tau = "5 ms" }',
+    "izh izhikevich2003 IzhikevichCell IzhikevichNode": "use 'izhikevich'",
     "eif adex EIFNode aeif_cond_exp": "there is no exponential model; the nearest is 'qif'",
     "NeuronGroup Population": f"name the model's equations: one of {', '.join(MODELS)}",
 }
@@ -53,6 +54,10 @@ _PARAMETER_NAMES = {
     "p": "probability prob",
     "frequency": "f freq",
     "damping": "delta zeta",
+    "v_init": "v v0 v_m initial_values",
+    "noise": "sigma stdev std",
+    "adaptation": "b_adapt q_sfa",
+    "tau_adaptation": "tau_w tau_sfa tau_adapt",
 }
 #: Names whose values must be converted, with the parameter that each becomes.
 _CONVERTED = {
@@ -62,7 +67,6 @@ _CONVERTED = {
     "tau_syn_inv": ("tau_syn", "give its inverse, tau_syn"),
     "g_l g_leak": ("R", "give its inverse, the resistance R"),
     "omega": ("frequency", "give frequency, which is omega / (2 pi)"),
-    "v v0 v_init v_m initial_values": ("threshold", "every neuron starts at rest"),
     "spike_times times indices": (
         "burst",
         "give spike times to the run, with inputs= in Python or --input on the command line",
@@ -78,16 +82,15 @@ _WORDS = {
 _SYNAPSE_NAMES = {
     "w efficacy strength on_pre": "give weight, the peak of the response to a spike",
     "d": "did you mean 'delay'?",
-    "p p_connect prob probability sparseness density": "to connect at random, draw the pairs, as "
-    "in pairs=np.nonzero(rng.random((sources, targets)) < p); for the chance that a spike gets "
-    "through, give release",
+    "p_connect prob probability sparseness density": "to connect at random, give p; for the chance "
+    "that a spike gets through, give release",
     "i j conn_list indices": "list the connections as pairs: [[sources...], [targets...]]",
     "connector rule conn_spec condition one_to_one": 'give pattern, "all" or "one-to-one", or '
     "list the connections as pairs",
     "receptor_type inhibitory": "a negative weight inhibits",
-    "rise hold fall held": "it belongs inside shape",
-    "tau tau_syn": "for a current that decays exponentially, make the target a 'cuba' with tau_syn",
-    "reversal e_rev": "synapses here carry currents, not conductances; a negative weight inhibits",
+    "rise hold fall held tau": "it belongs inside shape",
+    "tau_syn": "give it as tau, inside shape",
+    "e_rev e_syn e_ex e_in": "did you mean 'reversal'?",
 }
 _SOURCE, _TARGET = "pre presynaptic_population src", "post postsynaptic_population dst"
 
@@ -100,8 +103,7 @@ SYNAPSE_KEYS = _SYNAPSE_NAMES | {
     f"target {_TARGET}": "did you mean 'to'?",
 }
 SHAPE_NAMES = {
-    "tau decay": "a shape is made of straight lines, so give fall; for an exponential decay, make "
-    "the target a 'cuba' with tau_syn",
+    "decay tau_syn tau_decay": "give tau for an exponential decay, or fall for a straight one",
     "width duration": "give hold for responses that add, or held for one that a spike extends",
 }
 NETWORK_KEYWORDS = {
@@ -169,6 +171,10 @@ def about_units(spec: Parameter, model: str, physical: bool) -> Iterator[None]:
                 remedy += ", or leave the unit out"
             reason = "since only neurons that have C use units"
             raise InputError(f"{error}, {reason}; {remedy}") from None
+        if spec.unit == CURRENT and error.found == "S":
+            raise InputError(f"{error}; a conductance needs a reversal potential too") from None
+        if spec.unit == CONDUCTANCE and error.found == "A":
+            raise InputError(f"{error}; for a current, leave out reversal") from None
         if spec.unit == CURRENT and error.found == "V":
             remedy = "To move the potential by about dV in one step, give the current C * dV / dt."
             raise InputError(f"{error}\n    {remedy}") from None

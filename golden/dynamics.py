@@ -6,7 +6,8 @@ With v measured from rest, I the summed responses and bias, and primes for the n
     v' = vv·v + square·v² + cube·v³ + vy·y + vi·I
 
 A coefficient's first letter is the state that it feeds, and its second is what it multiplies. ``y``
-is the RAF's velocity, FitzHugh-Nagumo's recovery or the current-based LIF's filtered input.
+is the RAF's velocity, the recovery of FitzHugh-Nagumo or Izhikevich, or the current-based LIF's
+filtered input.
 ``golden.models`` lists each model's parameters, and ``docs/models.md`` spells out its name.
 
 Golden's simulator and the compiler both start from these coefficients, so neither knows one model
@@ -35,7 +36,7 @@ class Reset(IntEnum):
     NONE = 0
     #: The next step is v' = beta·v, in place of integration.
     IN_PLACE = 1
-    #: v becomes ``v_reset`` at once, and y becomes 0 if v drives it (``yv`` is not 0).
+    #: v becomes ``v_reset`` at once, and y changes as ``clears_y`` and ``y_jump`` say.
     TO_VALUE = 2
     #: v loses its threshold at once.
     SUBTRACT = 3
@@ -46,6 +47,10 @@ class Reset(IntEnum):
 #: The resets that take the threshold off v, and all those that change v in the spike's own step.
 SUBTRACTING = (Reset.SUBTRACT, Reset.SNNTORCH)
 IMMEDIATE = (Reset.TO_VALUE, *SUBTRACTING)
+
+_IZHIKEVICH_START = -65.0
+# With a longer step, Euler's method swings ever wider about the usual resting potential of -70.
+_IZHIKEVICH_LONGEST_MS = 2.5
 
 #: Some fields of ``Dynamics`` by name, each as one value or as one value a neuron.
 _Terms = dict[str, ArrayLike]
@@ -69,12 +74,19 @@ class Dynamics:
     cube: Floats
     #: A constant part of I.
     bias: Floats
+    #: The standard deviation of a part of I that is drawn afresh at each step.
+    noise: Floats
     rest: Floats
+    #: The states at step 0.
+    v_init: Floats
+    y_init: Floats
     #: v never falls below this. It is -inf for a neuron with no floor.
     floor: Floats
     #: It is +inf for a neuron that never fires.
     threshold: Floats
     v_reset: Floats
+    #: What y gains at a spike.
+    y_jump: Floats
     #: The factor of ``Reset.IN_PLACE``.
     beta: Floats
     #: What v' loses in the step after a spike, for ``reset = "subtract-delayed"``.
@@ -90,6 +102,8 @@ class Dynamics:
     inclusive: Bools
     #: Whether it fires only when it comes up through the threshold.
     crossing: Bools
+    #: Whether y becomes 0 when v is reset to a value. An oscillator's does.
+    clears_y: Bools
     #: Whether v stands still through the refractory time.
     clamped: Bools
     #: Whether a run says so if it fires at twice its threshold or more.
@@ -101,6 +115,11 @@ class Dynamics:
     def resets_by(self, *kinds: Reset) -> Bools:
         """Which neurons can fire, and then reset in one of these ways."""
         return np.isin(self.reset, kinds) & np.isfinite(self.threshold)
+
+    @property
+    def izhikevich(self) -> Bools:
+        """Which neurons have his form of the equation: a square and a recovery, but no cube."""
+        return np.asarray((self.square != 0) & (self.cube == 0) & (self.vy != 0))
 
     def terms(self) -> set[str]:
         """The names of the fields that are not zero for every neuron."""
@@ -117,7 +136,7 @@ class Dynamics:
 def _filled(size: int, values: _Terms) -> Dynamics:
     """``size`` neurons with these fields. The others are zero, except that there is no floor."""
     types: dict[str, type] = {
-        **dict.fromkeys(("inclusive", "crossing", "clamped", "notes_overshoot"), bool),
+        **dict.fromkeys(("inclusive", "crossing", "clears_y", "clamped", "notes_overshoot"), bool),
         **dict.fromkeys(("refractory_steps", "onset_steps", "reset"), np.int64),
     }
     values = {"floor": -np.inf, **values}
@@ -127,6 +146,11 @@ def _filled(size: int, values: _Terms) -> Dynamics:
             for f in fields(Dynamics)
         }
     )
+
+
+def channel_dynamics(decay: Floats) -> Dynamics:
+    """The leaky integrators that ``golden.channels`` describes, in the units of their weights."""
+    return _filled(len(decay), {"vv": decay, "vi": 1.0, "threshold": np.inf})
 
 
 def _euler_decay(population: Population, dt: float, tau: Floats, name: str) -> Floats:
@@ -243,6 +267,36 @@ def _fhn(population: Population, dt: float) -> _Terms:
     }
 
 
+def _izhikevich(population: Population, dt: float) -> _Terms:
+    """dv/dt = 0.04·v² + 5·v + 140 - u + I and du/dt = a·(b·v - u), in milliseconds, by Euler.
+
+    The model has no resting potential among its parameters, so v is measured from the potential
+    at which it starts by default, and y is u less its value there.
+    """
+    step, rest = dt * 1e3, _IZHIKEVICH_START
+    a, b, c, d = map(population.numbers, "abcd")
+    if step > _IZHIKEVICH_LONGEST_MS or (step * abs(a) > 1).any():
+        raise InputError(
+            f"neurons.{population.name}: dt ({step:g} ms) must be at most "
+            f"{_IZHIKEVICH_LONGEST_MS:g} ms, and at most 1/a ms; shorten dt"
+        )
+    start = _optional(population, "v_init")
+    return {
+        "rest": rest,
+        "vv": 1 + step * (0.08 * rest + 5),
+        "square": step * 0.04,
+        "vy": -step,
+        "vi": step,
+        "bias": 0.04 * rest**2 + 5 * rest + 140 - b * rest,
+        "yv": step * a * b,
+        "yy": 1 - step * a,
+        "y_init": 0.0 if start is None else b * (start - rest),
+        "v_reset": c - rest,
+        "y_jump": d,
+        "clears_y": False,
+    }
+
+
 _EQUATIONS: dict[str, Callable[[Population, float], _Terms]] = {
     "tnli": _tnli,
     "lif": _lif,
@@ -253,6 +307,7 @@ _EQUATIONS: dict[str, Callable[[Population, float], _Terms]] = {
     "qif": _polynomial,
     "cif": _polynomial,
     "fhn": _fhn,
+    "izhikevich": _izhikevich,
 }
 
 
@@ -266,14 +321,18 @@ def dynamics(
     """
     get, where = population.parameter, f"neurons.{population.name}"
     numbers = population.numbers
-    rest = 0.0 if get("rest") is None else numbers("rest")
     values = _EQUATIONS[population.model](population, dt)
+    rest = np.asarray(values.get("rest", 0.0) if get("rest") is None else get("rest"), float)
     if "threshold" not in values:
         values["threshold"] = numbers("threshold") - rest
     if get("floor") is not None:
         if (numbers("floor") > rest).any():
             raise InputError(f"{where}.floor: must not be above rest")
         values["floor"] = numbers("floor") - rest
+    if get("v_init") is not None:
+        values["v_init"] = numbers("v_init") - rest
+        if np.less(values["v_init"], values.get("floor", -np.inf)).any():
+            raise InputError(f"{where}.v_init: must not be below the floor")
 
     reset = _reset(population)
     if not isinstance(get("reset"), str):
@@ -298,9 +357,11 @@ def dynamics(
     return _filled(
         population.size,
         {
+            "clears_y": np.not_equal(values.get("yv", 0), 0),
             **values,
             "reset": reset,
-            "bias": numbers("bias"),
+            "bias": numbers("bias") + np.asarray(values.get("bias", 0.0)),
+            "noise": numbers("noise"),
             "rest": rest,
             "v_range": 0.0 if get("v_range") is None else numbers("v_range"),
             "refractory_steps": refractory_steps,

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import Literal
 
-#: Stand-in units. They mean volts, amperes and ohms in a population that is given ``C``, and
-#: plain numbers in any other.
-POTENTIAL, CURRENT, RESISTANCE = "potential", "current", "resistance"
-_PHYSICAL = {POTENTIAL: "V", CURRENT: "A", RESISTANCE: "ohm"}
+#: Stand-in units. They mean volts, amperes, ohms and siemens in a population that is given ``C``,
+#: and plain numbers in any other.
+POTENTIAL, CURRENT, RESISTANCE, CONDUCTANCE = "potential", "current", "resistance", "conductance"
+_PHYSICAL = {POTENTIAL: "V", CURRENT: "A", RESISTANCE: "ohm", CONDUCTANCE: "S"}
 
 #: A pRAM of N inputs stores 2^N probabilities.
 MAX_PRAM_INPUTS = 8
@@ -62,6 +62,10 @@ def _firing(*, reset: str, compare: str, fire: str = "level") -> dict[str, Param
         "refractory": Parameter("s", 0.0, limits="non-negative"),
         "reset": Parameter("", reset, limits="probability", words=resets),
         "bias": Parameter(CURRENT, 0.0),
+        "noise": Parameter(CURRENT, 0.0, limits="non-negative"),
+        "adaptation": Parameter(CURRENT),
+        "tau_adaptation": Parameter("s", limits="positive"),
+        "v_init": Parameter(POTENTIAL),
         "v_range": Parameter(POTENTIAL, limits="positive"),
         # Changes no dynamics: spikes and traces are reported this much earlier.
         "latency": Parameter("s", 0.0, limits="non-negative"),
@@ -126,6 +130,16 @@ MODELS: Mapping[str, Mapping[str, Parameter]] = {
         "a": Parameter("", 0.1),
         "b": Parameter("", 0.01, limits="positive"),
         "gamma": Parameter("", 0.02, limits="non-negative"),
+    },
+    # The defaults are the paper's regular-spiking neuron.
+    "izhikevich": _firing(reset="full", compare=">=")
+    | {
+        "a": Parameter("", 0.02),
+        "b": Parameter("", 0.2),
+        "c": Parameter("", -65.0),
+        "d": Parameter("", 8.0),
+        "threshold": Parameter("", 30.0),
+        "reset": _choice("full"),
     },
 }
 

@@ -17,15 +17,20 @@ from .psr import psr
 #: The most samples of all responses together (about 4 GB while they are built).
 MAX_SAMPLES = 40_000_000
 
+#: In ``first_overshoot``, that there has been none.
+NEVER = 2**62
+
 # This key, "prAM" in ASCII, keeps our draws apart from a user's own draws with the same seed.
 _STREAM = 0x7072414D
+# And this one, "nois", keeps the noise apart from the pRAMs.
+_NOISE_STREAM = 0x6E6F6973
 
 
 class Simulator:
-    """The state of a circuit at step ``n``, which starts at 0 with every neuron at rest.
+    """The state of a circuit at step ``n``, which starts at 0.
 
-    Its pRAMs draw from NumPy's generator, so they fire at the hardware's rates but not at the
-    hardware's steps. A potential that diverges becomes infinite or NaN without an error.
+    Its pRAMs and its noise draw from NumPy's generator, so they have the hardware's statistics but
+    not its numbers. A potential that diverges becomes infinite or NaN without an error.
 
     Attributes
     ----------
@@ -39,6 +44,11 @@ class Simulator:
         The summed responses of the step before, without the bias.
     probabilities:
         The probability with which each pRAM was to fire at this step.
+    first_overshoot:
+        The first step at which each neuron that notes it fired at twice its threshold.
+    peak_conductance:
+        The most that each neuron's conductances have totalled so far, in any trial, as the share of
+        the way to the reversal potential that they take it in a step.
     """
 
     def __init__(self, circuit: Circuit, *, seed: int = 0, trials: int = 1) -> None:
@@ -46,7 +56,10 @@ class Simulator:
         self.n = 0
         self.fired = np.zeros((trials, circuit.size), bool)
         self.v, self.y, self.unreset, self.current = np.zeros((4, trials, neurons))
-        self.probabilities = np.zeros(self._prams)
+        self.v += circuit.dynamics.v_init
+        self.y += circuit.dynamics.y_init
+        self.probabilities, self.peak_conductance = np.zeros(self._prams), np.zeros(neurons)
+        self.first_overshoot = np.full(neurons, NEVER)
         #: The step at which each neuron's refractory time ends.
         self._free_at = np.tile(circuit.dynamics.onset_steps, (trials, 1))
         #: Whether each neuron was above threshold at this step, for the rules that look back.
@@ -56,6 +69,7 @@ class Simulator:
         # Each trial has a stream of its own, so that it does not depend on the size of the batch.
         streams = (np.random.SeedSequence(seed, spawn_key=(_STREAM, n)) for n in range(trials))
         self._random = [np.random.default_rng(stream) for stream in streams]
+        self._seed, self._noise = seed, list[np.random.Generator]()
         self._draws = np.empty((0, trials, 0))
         self._drawn = 0
         self._configure(circuit)
@@ -68,8 +82,9 @@ class Simulator:
         )
 
     def update(self, circuit: Circuit) -> None:
-        """Go on with other parameters and weights, on the same nodes and connections."""
+        """Go on with other parameters and weights, on the same nodes."""
         self._configure(circuit)
+        self._holds = holds(circuit.spiking, circuit.size)
         self._delivery.rewire(self._responses())
 
     def step(
@@ -77,11 +92,13 @@ class Simulator:
         spikes: Counts | None = None,
         analog: Floats | None = None,
         follow: Bools | None = None,
+        noise: Floats | None = None,
     ) -> Bools:
         """Go from step n to n + 1, given step n's inputs, each (trials, inputs) or None for zeros.
 
         Returns the (trials, nodes) that golden would fire at n + 1. With ``follow``, those nodes
-        fire instead, which keeps golden beside another back end after a close decision.
+        fire instead, which keeps golden beside another back end after a close decision. For
+        the same purpose, ``noise`` replaces its own draws: (trials, noisy neurons), of variance 1.
         """
         circuit, neurons = self.circuit, self.v.shape[1]
         sums = self._deliver(spikes)
@@ -91,7 +108,9 @@ class Simulator:
                 analog = np.zeros((len(self.v), len(circuit.limit)))
             values = np.concatenate([analog, self.v + circuit.dynamics.rest], axis=1)
             self.current = self.current + values @ self._graded
-        self._integrate()
+        if len(circuit.channels):
+            self.current = self.current + self._from_channels()
+        self._integrate(noise)
         self.n += 1
 
         own = np.zeros(self.fired.shape, bool)
@@ -121,6 +140,11 @@ class Simulator:
         # Only a pRAM with inputs has more than one probability.
         self._addressed = len(circuit.tables) > self._prams
         self._single = not (circuit.burst > 1).any()
+        self._noisy = np.flatnonzero(d.noise)
+        owner = circuit.channels.owner
+        self._to_owners = graded_matrix(
+            np.arange(len(owner)), owner, np.ones(len(owner)), (len(owner), len(d))
+        )
         self._graded = None
         if len(graded):
             start, stop = circuit.analogs.start, circuit.neurons.stop
@@ -158,11 +182,27 @@ class Simulator:
             events = np.concatenate([events, self.n < self._held_until], axis=1)
         return np.asarray(self._delivery.step(events, single=self._single), np.float64)
 
-    def _integrate(self) -> None:
+    def _from_channels(self) -> Floats:
+        """The current that each neuron gets from its channels, as ``golden.channels`` gives it."""
+        d, channels = self.circuit.dynamics, self.circuit.channels
+        own, some = slice(self.circuit.first_channel, None), channels.conductances
+        flow = d.vv[own] * self.v[:, own] + self.current[:, own]
+        if len(channels.reversal):
+            share = flow[:, some] @ self._to_owners[some] * abs(d.vi)
+            share *= ~((self._free_at > self.n) & d.clamped)
+            self.peak_conductance = np.maximum(self.peak_conductance, share.max(axis=0))
+            flow[:, some] *= channels.reversal - self.v[:, channels.owner[some]]
+        return np.asarray(flow @ self._to_owners)
+
+    def _integrate(self, noise: Floats | None) -> None:
         """Take both states from step n to n + 1, by the equation in ``golden.dynamics``."""
         d, has, v = self.circuit.dynamics, self._has, self.v
         just_fired = self.fired[:, self.circuit.neurons]
         current = self.current + d.bias if "bias" in has else self.current
+        if "noise" in has:
+            draws = self._draw_noise() if noise is None else noise
+            current = current.copy()
+            current[:, self._noisy] += d.noise[self._noisy] * draws
         new = d.vv * v
         new += d.vi * current
         if "square" in has:
@@ -197,18 +237,31 @@ class Simulator:
         d = self.circuit.dynamics
         if "refractory_steps" in self._has:
             np.copyto(self._free_at, self.n + d.refractory_steps, where=fired)
+        if "notes_overshoot" in self._has:
+            over = (fired & (self.v >= 2 * d.threshold)).any(axis=0)
+            over &= d.notes_overshoot & (d.threshold > 0)
+            np.minimum(self.first_overshoot, self.n, out=self.first_overshoot, where=over)
         for kind, chosen in self._resets.items():
             which = fired if len(self._resets) == 1 else fired & chosen
             if kind == Reset.TO_VALUE:
                 self.v = np.where(which, d.v_reset, self.v)
-                if "yv" in self._has:
-                    # An oscillator's second state is cleared too. A synaptic current is not.
-                    self.y[which & (d.yv != 0)] = 0
+                if "clears_y" in self._has:
+                    self.y[which & d.clears_y] = 0
+                if "y_jump" in self._has:
+                    self.y = self.y + d.y_jump * which
             elif kind in SUBTRACTING:
                 self.v = self.v - np.where(which, d.threshold, 0)
             if kind == Reset.SNNTORCH:
                 above = np.where(chosen, self.v > self._fires_above, above)
         self._above = above
+
+    def _draw_noise(self) -> Floats:
+        """A Gaussian number for each noisy neuron of each trial."""
+        if not self._noise:
+            keys = ((_NOISE_STREAM, trial) for trial in range(len(self.v)))
+            streams = (np.random.SeedSequence(self._seed, spawn_key=key) for key in keys)
+            self._noise = [np.random.default_rng(stream) for stream in streams]
+        return np.stack([rng.standard_normal(len(self._noisy)) for rng in self._noise])
 
     def _draw(self) -> Floats:
         """A uniform number for each pRAM of each trial. They are made many steps at a time."""

@@ -3,14 +3,16 @@
 An ordinary linear-feedback shift register makes one new bit a clock, so its successive states are
 nearly the same number shifted. This one leaps a whole word ahead at each draw. Every bit of the
 next word is the parity of some bits of this one. ``Sequence.masks`` says which, and both the
-hardware's XOR gates and the twin's tables are made from it. It is not fit for cryptography.
+hardware's XOR gates and the seeds are made from it. It is not fit for cryptography.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from golden.arrays import Ints
 from golden.errors import InputError
 
 # The middle exponents of a primitive pentanomial for each width. Of those with every exponent under
@@ -39,9 +41,14 @@ class Sequence:
         return (1 << self.width) - 1
 
     @property
+    def exponents(self) -> tuple[int, int, int]:
+        """Bit n + ``width`` is the parity of bit n and of the bits this far after it."""
+        return _EXPONENTS[self.width]
+
+    @property
     def polynomial(self) -> int:
         """The characteristic polynomial: bit k is the coefficient of x^k."""
-        return sum(1 << exponent for exponent in (0, *_EXPONENTS[self.width], self.width))
+        return sum(1 << exponent for exponent in (0, *self.exponents, self.width))
 
     @cached_property
     def masks(self) -> tuple[int, ...]:
@@ -50,21 +57,28 @@ class Sequence:
 
     def next(self, word: int) -> int:
         """The word after ``word``."""
-        return _apply(self.masks, word)
+        return sum(((word & mask).bit_count() & 1) << bit for bit, mask in enumerate(self.masks))
 
     def seeds(self, count: int, seed: int, trial: int = 0) -> list[int]:
         """Starting words for ``count`` generators, spread evenly round the period.
 
         That keeps any two from drawing the same words until ``period / count`` steps have passed.
         """
-        word = int(np.random.default_rng([seed, trial]).integers(1, self.period, endpoint=True))
-        jump = self._masks(self.width * (self.period // max(count, 1)))
-        words = []
-        for _ in range(count):
-            words.append(word)
-            word = _apply(jump, word)
+        return list(self.batch_seeds(count, seed, [trial])[0].tolist())
+
+    def batch_seeds(self, count: int, seed: int, trials: Iterable[int]) -> Ints:
+        """The ``seeds`` of each of some trials, as (trials, count)."""
+        if not count:
+            return np.empty((len(list(trials)), 0), np.int64)
+        draws = (np.random.default_rng([seed, trial]) for trial in trials)
+        words = np.array([[rng.integers(1, self.period, endpoint=True)] for rng in draws])
+        # Each round doubles the words, by jumping from every one to the one as many places on.
+        while (done := words.shape[1]) < count:
+            jump = self._masks(self.width * (self.period // count) * done)
+            words = np.hstack([words, _apply(jump, words[:, : count - done])])
         return words
 
+    @cache  # noqa: B019 (there are only three sequences)
     def _masks(self, distance: int) -> tuple[int, ...]:
         """Like ``masks``, for the word that starts ``distance`` bits further on."""
         # Bit k of the sequence is the parity of the first word under the mask x^k mod polynomial.
@@ -87,6 +101,9 @@ class Sequence:
         return product
 
 
-def _apply(masks: tuple[int, ...], word: int) -> int:
-    """The word whose bit k is the parity of ``word`` under mask k."""
-    return sum(((word & mask).bit_count() & 1) << bit for bit, mask in enumerate(masks))
+def _apply(masks: tuple[int, ...], words: Ints) -> Ints:
+    """The words whose bit k is the parity of each of ``words`` under mask k."""
+    result = np.zeros_like(words)
+    for bit, mask in enumerate(masks):
+        result |= (np.bitwise_count(words & mask) & 1).astype(np.int64) << bit
+    return result

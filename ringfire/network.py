@@ -26,7 +26,8 @@ class Network(network.Network):
     dt:
         The length of a step.
     seed:
-        Seeds every pRAM, unless a run is given another.
+        Seeds the pairs that ``p`` draws. It also seeds every pRAM and all noise, unless a run is
+        given another.
 
     Attributes
     ----------

@@ -23,7 +23,7 @@ from hdl.compiler.rounding import Rounding, roundings
 from hdl.protocol import ITEM_BITS
 
 from .presets import advice, known_boards
-from .runtime.accuracy import PRECISION_LOST, precision_notes
+from .runtime.accuracy import is_warning, precision_notes
 from .units import to_text
 
 #: The error bound is for a run of this many steps. With a leak it is the same for any longer one.
@@ -134,7 +134,7 @@ class Report:
 
     def __str__(self) -> str:
         shown = [name for name in boards.DEFAULT if name in self.boards] or list(self.boards)
-        warnings = [note for note in self.notes if note.startswith(PRECISION_LOST)]
+        warnings = [note for note in self.notes if is_warning(note)]
         lines = [f"warning: {warning}" for warning in warnings]
         lines += [line for name in shown for line in self._words(name, self.boards[name])]
         for verdict, fits in (("also fits", True), ("does not fit", False)):
@@ -208,8 +208,7 @@ def _link_seconds(q: Quantised, image: Image, baud: int) -> tuple[float, float]:
     # Out go the samples with their commands, and the command to step. Back comes the step's end,
     # which takes a second item for a long count of clocks.
     out = channels + -(-channels // SAMPLES_A_COMMAND) + 1
-    recordable = sum(map(len, circuit.populations.values()))
-    back = 2 + int((image.program.nodes < recordable).sum())
+    back = 2 + int(np.isin(image.program.nodes, circuit.recordable).sum())
     return out * _WIRE_BITS / baud, max(out + image.input_events, back) * _WIRE_BITS / baud
 
 

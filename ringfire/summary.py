@@ -14,7 +14,6 @@ import numpy as np
 from golden.arrays import Floats
 from golden.models import MODELS
 from golden.network import Network, Population, Synapses
-from golden.network.synapses import SYNAPSE_QUANTITIES
 from hdl.tables import aligned
 
 from .units import to_text
@@ -97,7 +96,7 @@ def network_summary(network: Network) -> Summary:
     nodes = sum(map(len, populations))
     totals = [
         f"{counted(nodes, 'node')} in {counted(len(populations), 'population')}",
-        counted(sum(map(_connections, network.synapses)), "synapse"),
+        counted(sum(synapses.count for synapses in network.synapses), "synapse"),
         f"dt {to_text(network.dt, 's', 6)}",
         f"seed {network.seed}",
     ]
@@ -127,20 +126,22 @@ def _synapses_row(synapses: Synapses) -> list[str]:
             details.append(f"{key} {_values(chance, '')}")
     details += ["one-to-one"] * (synapses.pattern == "one-to-one")
     details += ["8-bit weights"] * (synapses.bits == 8)
-    unit = SYNAPSE_QUANTITIES["weight"].unit_for(synapses.target.population.physical)
+    unit, volts = (
+        synapses.quantities[key].unit_for(synapses.target.population.physical)
+        for key in ("weight", "reversal")
+    )
+    if synapses.reversal is not None:
+        details.append(f"reversal {_values(synapses.reversal, volts)}")
+    if synapses.p is not None:
+        details.append(f"p {synapses.p:g}")
     weights = synapses.weight[synapses.weight != 0]
     return [
         _cut(str(synapses.source), _MAX_SELECTION),
         _cut(str(synapses.target), _MAX_SELECTION),
-        f"{_connections(synapses):,}",
+        f"{synapses.count:,}",
         _values(weights, unit),
         ", ".join(details),
     ]
-
-
-def _connections(synapses: Synapses) -> int:
-    """How many connections there are. A weight of 0 is none."""
-    return int(np.count_nonzero(np.broadcast_to(synapses.weight, synapses.extent)))
 
 
 def _values(values: Floats | str, unit: str) -> str:

@@ -29,6 +29,7 @@ _UNITS = {
     "A": ("a current", "85 pA", ("A",)),
     "ohm": ("a resistance", "166 MOhm", ("Ohm", "ohm", "Ohms", "ohms", "Ω")),
     "F": ("a capacitance", "60 pF", ("F",)),
+    "S": ("a conductance", "6 nS", ("S",)),
 }
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _EXPONENTS = {prefix: exponent for exponent, prefix in _PREFIXES.items()} | {"μ": -6, "K": 3}
@@ -57,7 +58,7 @@ def to_si(value: object, unit: str, where: str, *, bare: bool = True) -> Floats 
     """Convert a quantity to a float or, if it has several values, an array, in SI units.
 
     ``value`` is a number, an array, text with a unit, or nested lists of those. ``unit`` is "s",
-    "Hz", "V", "A", "ohm", "F", or "" for a plain number. A bare number is taken to be in ``unit``,
+    "Hz", "V", "A", "ohm", "F", "S", or "" for a plain number. A bare number is in ``unit``,
     unless ``bare`` is false: then only zero and infinity may go without one. NaN is refused, and
     infinity is left for the caller to judge. Errors start with ``where``.
     """
@@ -144,8 +145,10 @@ def _parse(text: str, unit: str, where: str) -> float:
         raise refuse("has a comma (write decimals with a point, and do not group thousands)")
     if name in _SLIPS:
         raise refuse(f"is a billion times off {_SLIPS[name]}, which is probably what you mean")
-    if unit != "s" and re.fullmatch("[pnuμm]?(S|siemens)", name):
-        raise refuse("is a conductance, but synapses here carry currents and a leak is given as R")
+    if unit == "ohm" and re.fullmatch("[pnuμm]?(S|siemens)", name):
+        raise refuse("is a conductance, but a leak is given as its inverse, R")
+    if unit == "s" and re.fullmatch("[pnuμm]?S", name):
+        raise refuse("is in siemens (letter case matters)")
     known = _SPELLINGS.get(name) or _look_up(name)
     if known is None:
         raise refuse(f"has the unknown unit {name!r} (letter case matters)")

@@ -3,30 +3,33 @@
 It needs only what can be seen from outside: the inputs, the spikes and the potentials. Two copies
 of golden are made to fire the same spikes as the run that was observed.
 
-- One runs freely from rest. The potentials must stay within ``error_bound`` of it, which finds a
+- One runs freely from step 0. The potentials must stay within ``error_bound`` of it, which finds a
   small error that builds up. Some neurons have no such bound.
 - The other starts every step from the observed potentials. One step's error has a bound for every
   neuron, and a much tighter one.
 
 A spike may differ from golden's own decision only where the potential is within one step's bound of
-the threshold. The pRAMs must fire as often as their probabilities say.
+the threshold. The pRAMs must fire as often as their probabilities say. Golden is given the
+hardware's own noise, which follows from the seed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from golden.arrays import Bools, Counts, Floats
+from golden.channels import NO_CHANNELS
 from golden.circuit import Circuit
 from golden.dynamics import Reset
 from golden.simulator import Simulator
 from hdl.compiler import bound
 from hdl.compiler.quantise import quantise
-from hdl.compiler.quantised import Quantised
+from hdl.compiler.quantised import RANDOM, Quantised, unit_noise
+from hdl.formats import STATE
 
 from .twin import Twin
 
@@ -45,24 +48,28 @@ class _Result(Protocol):
 
 @dataclass(frozen=True)
 class Observed:
-    """One trial from rest. Each array has a row for each step."""
+    """One trial from step 0. Each array has a row for each step."""
 
     #: The spike inputs and the analog inputs.
     spikes: Counts
     analog: Floats
-    #: Which nodes fired, and the neurons' absolute potentials in SI units.
+    #: Which nodes fired, and the neurons' absolute potentials in SI units, without the channels.
     fired: Bools
     potentials: Floats
+    #: The run's seed, which matters only to a network with noise.
+    seed: int = 0
 
     @classmethod
-    def of(cls, circuit: Circuit, result: _Result, inputs: Mapping[str, Floats]) -> Observed:
+    def of(
+        cls, circuit: Circuit, result: _Result, inputs: Mapping[str, Floats], seed: int = 0
+    ) -> Observed:
         """From a result with every neuron traced. It cannot show a stochastic synapse's pRAMs."""
         potentials = np.hstack([result.trace(name) for name in circuit.neuron_populations()])
         fired = np.zeros((len(potentials), circuit.size), bool)
         for name, first in circuit.first.items():
             if first >= circuit.neurons.start:
                 fired[:, first : first + circuit.populations[name].size] = result.raster(name)
-        return cls(*input_arrays(circuit, inputs, len(fired)), fired, potentials)
+        return cls(*input_arrays(circuit, inputs, len(fired)), fired, potentials, seed)
 
 
 @dataclass(frozen=True)
@@ -95,11 +102,19 @@ def observe_twin(circuit: Circuit, spikes: Counts, analog: Floats, *, seed: int 
     q = quantise(circuit)
     twin, fired, words = Twin(q, seed=seed), [], []
     for n in range(len(spikes)):
-        fired.append(twin.fired[0])
-        words.append(twin.v[0])
+        fired.append(twin.fired[0].copy())
+        words.append(twin.v[0, : circuit.first_channel].copy())
         twin.step(spikes[n : n + 1], analog[n : n + 1])
-    everyone = np.arange(len(q.scale))
-    return Observed(spikes, analog, np.array(fired), q.potentials(np.array(words), everyone))
+    potentials = q.potentials(np.array(words), np.arange(circuit.first_channel))
+    return Observed(spikes, analog, np.array(fired), potentials, seed)
+
+
+def _noise(q: Quantised, seed: int) -> Iterator[Floats]:
+    """Each step's noise, of variance 1, from the definition of the random sequence."""
+    words = q.random_words(seed, [0])[0, len(q.circuit.table_start) - 1 :] - STATE.min
+    while True:
+        words = np.array([RANDOM.next(word) for word in words.tolist()], np.int64)
+        yield unit_noise(words[None] + STATE.min)
 
 
 def hold_to_golden(circuit: Circuit, run: Observed, *, label: str = "") -> Comparison:
@@ -108,7 +123,9 @@ def hold_to_golden(circuit: Circuit, run: Observed, *, label: str = "") -> Compa
     The message starts with ``label``, which should say how to repeat the run.
     """
     q, d = quantise(circuit), circuit.dynamics
-    steps, v = len(run.fired), run.potentials - d.rest
+    # A channel cannot be observed, so it is checked through its owner's potential.
+    steps, seen = len(run.fired), slice(circuit.first_channel)
+    v, noise = run.potentials - d.rest[seen], _noise(q, run.seed)
     free, anchored, limits = Simulator(circuit), Simulator(circuit), _StepBound(q)
     whole = bound.error_bound(q, steps)
     error, widest = np.zeros((2, len(d)))
@@ -123,13 +140,16 @@ def hold_to_golden(circuit: Circuit, run: Observed, *, label: str = "") -> Compa
                 f"(error {off[i]:g}, bound {most[i]:g})"
             )
 
-    require(v[0] == 0, "is not at rest, as golden is", 0, abs(v[0]), error)
+    off, most = abs(v[0] - d.v_init[seen]), (q.scale * (d.v_init != 0))[seen]
+    require(off <= most, "does not start where golden does", 0, off, most)
     for n in range(1, steps):
         given = (run.spikes[n - 1 : n], run.analog[n - 1 : n], run.fired[n : n + 1])
-        anchored.v = v[n - 1 : n]
-        own, most = anchored.step(*given), limits.step(v[n - 1], *given)
+        anchored.v[0, seen], draws_now = v[n - 1], next(noise)
+        before = anchored.v[0].copy()
+        own = anchored.step(*given, draws_now)
+        most = limits.step(before, anchored.v[0], *given)
         with np.errstate(over="ignore", invalid="ignore"):  # where there is no bound it may diverge
-            free.step(*given)
+            free.step(*given, draws_now)
         # Golden, and not the run, says when the formats' range is passed. A potential that is then
         # reset to a value is the same whether or not it was limited.
         was_reset = run.fired[n, circuit.neurons] & (d.reset == Reset.TO_VALUE)
@@ -137,9 +157,10 @@ def hold_to_golden(circuit: Circuit, run: Observed, *, label: str = "") -> Compa
         if (states > reach - most).any():
             return Comparison(error, whole, widest, ties, n)
 
-        off, widest = abs(v[n] - anchored.v[0]), np.maximum(widest, most)
-        require(off <= most, "is further from golden after one step than the bound", n, off, most)
-        error = np.fmax(error, abs(v[n] - free.v[0]))
+        off, widest = abs(v[n] - anchored.v[0, seen]), np.maximum(widest, most)
+        close = off <= most[seen]
+        require(close, "is further from golden after one step than the bound", n, off, most)
+        error[seen] = np.fmax(error[seen], abs(v[n] - free.v[0, seen]))
         require(~(error > whole), "is further from golden than the bound", n, error, whole)
 
         # A crossing, and snnTorch's reset, also depend on the comparison of the step before.
@@ -167,30 +188,47 @@ class _StepBound:
         height = bound.response_limits(q).each_step
         errors = replace(c, weight=height, rise=0 * c.rise, hold=c.length, fall=0 * c.fall)
         zero = np.zeros(len(d))
-        still = replace(d, vv=zero, vi=zero, vy=zero, square=zero, cube=zero)
+        still = replace(d, vv=zero, vi=zero, vy=zero, square=zero, cube=zero, noise=zero)
         self._counter = Simulator(
             replace(
                 q.circuit,
                 spiking=errors,
                 graded=q.circuit.graded[np.empty(0, np.int64)],
                 dynamics=still,
+                channels=NO_CHANNELS,
             )
         )
         self._steady = bound.steady_input_error(q)
-        #: The second state cannot be observed, so its error is carried from step to step.
-        self._y_error = np.zeros(len(d))
+        #: Second states and channels cannot be observed, so their errors are carried along.
+        self._y_error = np.where(d.y_init != 0, 0.5, 0)
+        self._channel_error = np.zeros(len(q.circuit.channels))
 
-    def step(self, v: Floats, spikes: Counts, analog: Floats, fired: Bools) -> Floats:
-        """The bound for the step from potentials ``v``, in SI units."""
+    def step(self, v: Floats, new: Floats, spikes: Counts, analog: Floats, fired: Bools) -> Floats:
+        """The bound for the step from the potentials ``v``, in SI units. Golden went to ``new``."""
         q, d = self._q, self._q.circuit.dynamics
         self._counter.step(spikes, analog, fired)
         drive = self._counter.current[0] + self._steady
+        drive = drive + self._from_channels(drive, v, new)
         has_y = (d.vy != 0) | (d.yi != 0)
         # One unit for truncating, one for each state's product, and half for a reset.
         units = drive + 2.5 + has_y + abs(d.vy) * self._y_error + bound.FLOAT_SLACK
         units += bound.polynomial_error(q, v / q.scale)
         self._y_error = has_y * (abs(d.yy) * self._y_error + 3 + drive * (d.yi != 0))
+        self._y_error += 0.5 * (d.y_jump != 0)
         return units * q.scale
+
+    def _from_channels(self, drive: Floats, v: Floats, new: Floats) -> Floats:
+        """The most error that each neuron gets from its channels in this step, in its units."""
+        q, circuit, d = self._q, self._q.circuit, self._q.circuit.dynamics
+        own, owner = slice(circuit.first_channel, None), circuit.channels.owner
+        some = circuit.channels.conductances
+        self._channel_error = d.vv[own] * self._channel_error + drive[own] + 2
+        units = self._channel_error * q.scale[own] * abs(d.vi[owner]) / q.scale[owner]
+        units[some] *= abs(circuit.channels.reversal - v[owner[some]])
+        units[some] += bound.conductance_error(
+            q, (new[own] + self._channel_error * q.scale[own])[some]
+        )
+        return np.bincount(owner, units, len(d)).astype(np.float64)
 
 
 class _Draws:

@@ -11,9 +11,16 @@ import numpy as np
 from golden.arrays import Counts, Floats
 from golden.network import Network, Population, Quantity
 
-NEURON_MODELS = ("tnli", "lif", "cuba", "if", "mcp", "raf", "qif", "cif", "fhn")
+NEURON_MODELS = ("tnli", "lif", "cuba", "if", "mcp", "raf", "qif", "cif", "fhn", "izhikevich")
 _POLYNOMIAL = ("qif", "cif", "fhn")
 _DT = 1e-3
+_TAKE_FEATURES: dict[str, dict[str, Quantity]] = {
+    "tnli": {"R": 166e6, "C": 60e-12, "threshold": 15e-3},
+    "lif": {"tau": 0.01, "threshold": 1.0},
+    "cuba": {"tau": 0.005, "tau_syn": 0.002, "threshold": 1.0},
+    "if": {"threshold": 1.0, "reset": "subtract-delayed"},
+    "raf": {"frequency": 40.0, "damping": 0.3, "threshold": 0.5, "reset": "full"},
+}
 
 _Choice = TypeVar("_Choice")
 _Shape = int | tuple[int, ...]
@@ -24,10 +31,14 @@ def random_network(
 ) -> tuple[Network, dict[str, Counts | Floats]]:
     """A small recurrent network, and ``steps`` steps of input that keep it busy.
 
-    Its neurons are drawn from ``models``. It has stochastic synapses only if ``stochastic``.
+    Its neurons are drawn from ``models``. It has stochastic synapses only if ``stochastic``. An
+    odd seed also gives it a population with the features of the field's standard networks.
     """
     maker = _Maker(seed, models, stochastic)
-    return maker.network(), maker.inputs(steps)
+    network = maker.network()
+    if seed % 2:
+        maker.add_standard_features()
+    return network, maker.inputs(steps)
 
 
 class _Maker:
@@ -79,7 +90,8 @@ class _Maker:
         return net
 
     def neurons(self, name: str) -> Population:
-        model, size = self.pick(*self.models), self.pick(1, 2, 5, 19)
+        model = self.pick(*(model for model in self.models if model != "izhikevich"))
+        size = self.pick(1, 2, 5, 19)
         given: dict[str, Quantity] = {"threshold": self.some(0.5, 1.5, size)}
         strength = 1.0
         if model == "tnli":
@@ -160,6 +172,51 @@ class _Maker:
             spontaneous=spontaneous if self.stochastic else None,
             bits=8 if kind == "dense" else 16,
         )
+
+    def add_standard_features(self) -> None:
+        """Add neurons with channels, and perhaps noise, adaptation and initial potentials."""
+        net, rng = self.net, self.rare
+        size = int(rng.choice([1, 3, 17]))
+        models = [model for model in _TAKE_FEATURES if model in self.models]
+        model = str(rng.choice(models + ["izhikevich"] * 2 * ("izhikevich" in self.models)))
+        # The swing of its potential, and an input that would take it that far in one step.
+        given, swing, strength = dict(_TAKE_FEATURES.get(model, {})), 1.0, 1.0
+        if model == "tnli":
+            swing, strength = 15e-3, 1e-9
+        elif model == "izhikevich":
+            ranges = {"a": (0.02, 0.1), "b": (0.2, 0.25), "c": (-65, -50), "d": (0, 8)}
+            given, swing, strength = {k: rng.uniform(*r, size) for k, r in ranges.items()}, 15, 15
+        rest = -65 if model == "izhikevich" else 0
+        optional: list[dict[str, Quantity]] = [
+            {"noise": strength * rng.uniform(0, 0.1, size)},
+            {"v_init": rest + swing * rng.uniform(-0.5, 0.9, size)},
+            {"adaptation": 0.05 * strength, "tau_adaptation": rng.uniform(0.01, 0.05, size)},
+            {"refractory": 3 * _DT},
+            {"bias": 0.08 * strength},
+        ]
+        for feature in optional:
+            given |= feature if rng.random() < 0.6 else {}
+        cells = net.add("standard", model, size, **given)
+        shapes: list[dict[str, Quantity] | None] = [
+            {"tau": 0.002},
+            {"tau": rng.uniform(0.001, 0.008)},
+            {"rise": 2 * _DT, "fall": 5 * _DT},
+            {"held": 4 * _DT},
+            None,
+        ]
+        for source in ("single", "bursts", "noise", "standard"):
+            extent = (net.populations[source].size, size)
+            weight = rng.uniform(0, 0.25, extent) * strength / extent[0]
+            reversal = rest + swing * rng.choice([4, 0, -1]) if rng.random() < 0.5 else None
+            net.connect(
+                source,
+                cells,
+                weight * rng.choice([2, 2, -1]) if reversal is None else weight / (5 * swing),
+                rng.integers(0, rng.choice([1, 12]), extent) * _DT,
+                shapes[rng.integers(len(shapes))],
+                reversal=reversal,
+                p=0.7 if rng.random() < 0.4 else None,
+            )
 
     def inputs(self, steps: int) -> dict[str, Counts | Floats]:
         shapes = {name: (steps, p.size) for name, p in self.net.populations.items()}

@@ -1,6 +1,8 @@
 """Settings and fixtures for the whole suite."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,39 @@ def data():
     if not Path(folder).is_dir():
         pytest.fail(f"RINGFIRE_DATA is {folder}, which is not a folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def environment():
+    """Makes a Python environment from some calls of pip, and keeps it in the user's cache folder.
+
+    It returns the environment's ``python``, and a function that runs a script there.
+    """
+    from hdl.toolchain.cache import cached, digest
+
+    python = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+
+    def call(*command):
+        outside = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
+        done = subprocess.run(command, env=outside, capture_output=True, text=True, timeout=3600)
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+    def make(name, installs):
+        def install(folder):
+            call(sys.executable, "-m", "venv", folder)
+            for line in installs:
+                call(folder / python, "-m", "pip", "install", "--no-compile", *line.split())
+
+        made = cached(name, digest(installs, sys.version, sys.base_prefix), install) / python
+        return made, lambda *args: call(made, "-P", *args)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def brian2(environment):
+    """The ``environment`` of Brian2, which needs an older NumPy than the tests have."""
+    return environment("brian2", ["brian2==2.9.0 numpy<2.3 setuptools"])
 
 
 @pytest.fixture(params=["verilator", pytest.param("icarus", marks=pytest.mark.slow)])

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from golden.arrays import Floats
 from golden.errors import InputError, checked_keywords, suggest
 from golden.models import EXTERNAL, MODELS, Parameter
 
+from .pairs import Pairs, Sparse, checked_pairs, entries, random_pairs, values_at
 from .populations import (
     NAME,
     Members,
@@ -29,17 +31,18 @@ from .populations import (
 from .quantities import Quantity, checked_numbers, valid_seed, whole_number
 from .synapses import (
     PATTERNS,
-    SYNAPSE_QUANTITIES,
-    TIME,
+    PROBABILITY,
+    SHAPE_TIMES,
     Synapses,
     address_weights,
-    checked_pairs,
     checked_shape,
+    synapse_quantities,
 )
 
 #: The most neurons, inputs and pRAMs in a network.
 MAX_NODES = 1_000_000
-#: The most connections in a network. This many take under 2 GB while they are compiled.
+#: The most connections in a network, not counting those of weight 0. This many take under 2 GB
+#: while they are compiled.
 MAX_CONNECTIONS = 5_000_000
 
 
@@ -53,7 +56,8 @@ class Network:
     dt:
         The length of a step, in seconds.
     seed:
-        Seeds every pRAM, unless a run is given another.
+        Seeds the pairs that ``p`` draws. It also seeds every pRAM and all noise, unless a run is
+        given another.
     """
 
     @checked_keywords(advice.NETWORK_KEYWORDS)
@@ -118,8 +122,8 @@ class Network:
         self,
         source: Selection,
         target: Selection,
-        weight: Quantity | None = None,
-        delay: Quantity | None = None,
+        weight: Quantity | Sparse | None = None,
+        delay: Quantity | Sparse | None = None,
         shape: Mapping[str, Quantity] | None = None,
         *,
         release: Quantity | None = None,
@@ -127,20 +131,24 @@ class Network:
         pattern: str = "all",
         pairs: ArrayLike | None = None,
         bits: int = 16,
+        reversal: Quantity | None = None,
+        p: Quantity | None = None,
     ) -> Synapses:
-        """Connect ``source`` to ``target``: all to all, one to one, or the listed ``pairs``.
+        """Connect ``source`` to ``target``: all to all, one to one, by ``pairs`` or at random.
 
         Parameters
         ----------
         weight:
             The peak of the response to one spike: a current if the target has ``C``, and otherwise
             a plain number. A weight of 0 makes no connection. Into a pRAM, leave it out, and the
-            sources become the bits of its address in the order that they are connected.
+            sources become the bits of its address in the order that they are connected. A SciPy
+            sparse matrix, in SI units, connects the pairs that it has entries for.
         delay:
             The time from a spike to the start of its response.
         shape:
             The response's ``rise``, ``hold`` and ``fall`` times, or ``held`` alone for a rectangle
-            that a new spike extends. With no shape, the response lasts one step.
+            that a new spike extends, or ``tau`` alone for an exponential decay. With no shape, the
+            response lasts one step.
         release, spontaneous:
             The probability that the synapse responds in a step with a spike, and in one without.
         pattern:
@@ -150,9 +158,15 @@ class Network:
         bits:
             The weight's precision in hardware, 16 or 8. The engine adds four or more 8-bit weights
             in a clock, if they have no delay or shape.
+        reversal:
+            Makes the response a conductance g, which adds g·(reversal - v) to the target's input.
+            The weight is then in siemens if the target has ``C``, and is never negative.
+        p:
+            Connects each pair with this probability, drawn from the network's seed.
 
-        Each quantity is one value, or one for each connection: a (sources, targets) matrix for all
-        to all, and otherwise a list. Times are rounded to whole steps when the network is run.
+        Each quantity is one value, or one for each connection: a list with ``pairs`` or one to one,
+        and otherwise a (sources, targets) matrix. Times are rounded to whole steps when the network
+        is run, except for ``tau``.
         """
         sources, targets = self.select(source), self.select(target)
         wiring = self._wiring(sources, targets, pattern, pairs)
@@ -161,33 +175,43 @@ class Network:
             raise InputError(f"{where}: bits is 8 or 16, not {bits!r}")
         if weight is None and receiver.model != "pram":
             raise InputError(f"{where}: weight is missing")
+        given = {"weight": weight, "delay": delay, "release": release, "spontaneous": spontaneous}
+        given |= {f"shape.{key}": time for key, time in checked_shape(shape, where).items()}
+        given["reversal"] = reversal
+        specs = synapse_quantities(reversal is not None)
+        specs |= {f"shape.{key}": spec for key, spec in SHAPE_TIMES.items()}
+        values = {
+            key: self._per_connection(value, specs[key], wiring, f"{where}: {key}")
+            for key, value in given.items()
+            if value is not None or key.startswith("shape.")
+        }
+        if receiver.model == "pram" and ("reversal" in values or "shape.tau" in values):
+            raise InputError(f"{where}: into a pRAM a synapse has no shape or reversal")
 
-        def read(key: str, value: Quantity) -> Floats:
-            spec, field = SYNAPSE_QUANTITIES.get(key, TIME), f"{where}: {key}"
-            array = self._numbers(value, spec, receiver.model, receiver.physical, field)
-            # Where one end is a single neuron, a flat list can only mean one value a connection.
-            if array.ndim == 1 and 1 in extent and array.size == math.prod(extent):
-                array = array.reshape(extent)
-            if array.ndim and array.shape != extent:
-                layout = " (sources, targets)" if len(extent) == 2 else ""
-                raise InputError(
-                    f"{field} has shape {array.shape}; give one value or {extent}{layout}"
-                )
-            return array
+        chance = None if p is None else self._chance(p, wiring)
+        kept = self._kept_pairs(wiring, chance, values)
+        if kept is not None:
+            wiring = replace(wiring, pairs=kept, p=chance)
 
-        times = checked_shape(shape, where)
+        def take(key: str) -> Floats:
+            value, field = values[key], f"{where}: {key}"
+            if isinstance(value, Sparse):
+                assert kept is not None
+                return checked_numbers(values_at(value, kept, extent, field), specs[key], field)
+            return value[kept] if kept is not None and value.ndim else value
+
         synapses = replace(
             wiring,
-            weight=address_weights(wiring, self.synapses)
-            if weight is None
-            else read("weight", weight),
-            delay=np.zeros(()) if delay is None else read("delay", delay),
-            shape={key: read(f"shape.{key}", time) for key, time in times.items()},
-            release=None if release is None else read("release", release),
-            spontaneous=None if spontaneous is None else read("spontaneous", spontaneous),
+            weight=address_weights(wiring, self.synapses) if weight is None else take("weight"),
+            delay=np.zeros(()) if delay is None else take("delay"),
+            shape={key: take(f"shape.{key}") for key in shape or ()},
+            release=None if release is None else take("release"),
+            spontaneous=None if spontaneous is None else take("spontaneous"),
+            reversal=None if reversal is None else take("reversal"),
             bits=int(bits),
         )
-        self._connections += math.prod(extent)
+        self._require_room(synapses.count, where)
+        self._connections += synapses.count
         self.synapses.append(synapses)
         return synapses
 
@@ -228,13 +252,58 @@ class Network:
             )
         if pairs is not None:
             wiring = replace(wiring, pairs=checked_pairs(pairs, len(sources), len(targets), where))
-        count = math.prod(wiring.extent)
+        return wiring
+
+    def _per_connection(
+        self, value: Quantity | Sparse | None, spec: Parameter, wiring: Synapses, field: str
+    ) -> Floats | Sparse:
+        """One quantity of some synapses, in SI units. A sparse matrix is checked later."""
+        extent, receiver = wiring.extent, wiring.target.population
+        if isinstance(value, Sparse):
+            if len(extent) != 2:
+                raise InputError(f"{field}: a sparse matrix goes without pairs or a pattern")
+            return value
+        array = self._numbers(cast(Quantity, value), spec, receiver.model, receiver.physical, field)
+        # Where one end is a single neuron, a flat list can only mean one value a connection.
+        if array.ndim == 1 and 1 in extent and array.size == math.prod(extent):
+            array = array.reshape(extent)
+        if array.ndim and array.shape != extent:
+            layout = " (sources, targets)" if len(extent) == 2 else ""
+            raise InputError(f"{field} has shape {array.shape}; give one value or {extent}{layout}")
+        return array
+
+    def _chance(self, p: Quantity, wiring: Synapses) -> float:
+        where = f"{wiring}: p"
+        chance = checked_numbers(self._to_si(p, "", where), PROBABILITY, where)
+        if chance.ndim or len(wiring.extent) != 2:
+            raise InputError(f"{where} is one probability, and goes without pairs or a pattern")
+        return float(chance)
+
+    def _kept_pairs(
+        self, wiring: Synapses, chance: float | None, values: Mapping[str, Floats | Sparse]
+    ) -> Pairs | None:
+        """The pairs to keep of all that ``wiring`` has, or None to keep it as it is."""
+        where, extent, weight = str(wiring), wiring.extent, values.get("weight", np.ones(()))
+        possible = math.prod(extent)
+        if chance is not None:
+            self._require_room(round(chance * possible), where)
+            return random_pairs(chance, extent[0], extent[1], self.seed, len(self.synapses))
+        if isinstance(weight, Sparse):
+            return entries(weight, extent, f"{where}: weight")[0]
+        self._require_room(int(np.count_nonzero(weight)) if weight.ndim else possible, where)
+        # The zeros of a matrix are kept, unless they are too many to carry about.
+        sparse = any(isinstance(value, Sparse) for value in values.values())
+        if len(extent) == 2 and (sparse or possible > MAX_CONNECTIONS):
+            sources, targets = np.nonzero(np.broadcast_to(weight, extent))
+            return sources, targets
+        return None
+
+    def _require_room(self, count: int, where: str) -> None:
         if self._connections + count > MAX_CONNECTIONS:
             raise InputError(
                 f"{where}: {count:,} more connections pass the limit of {MAX_CONNECTIONS:,}; "
-                "list the ones that matter with pairs"
+                "connect fewer, with p, pairs or a sparse matrix"
             )
-        return wiring
 
     def _parameter(
         self, key: str, value: Quantity, model: str, size: int, physical: bool, where: str

@@ -6,32 +6,45 @@ number until ``golden.circuit`` expands it.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from golden.advice import SHAPE_NAMES
 from golden.arrays import Floats, Ints
 from golden.errors import InputError, suggest
-from golden.models import CURRENT, MAX_PRAM_INPUTS, Parameter
+from golden.models import CONDUCTANCE, CURRENT, MAX_PRAM_INPUTS, POTENTIAL, Parameter
 
+from .pairs import Pairs
 from .populations import Members
 from .quantities import Quantity
 
-TIME = Parameter("s", limits="non-negative")
-_PROBABILITY = Parameter("", limits="probability")
+_TIME = Parameter("s", limits="non-negative")
+PROBABILITY = Parameter("", limits="probability")
 
-#: The quantities of a synapse, apart from its shape. Each is a keyword of ``Network.connect``, a
-#: key of the network file and a field of ``Synapses``.
-SYNAPSE_QUANTITIES = {
-    "weight": Parameter(CURRENT),
-    "delay": TIME,
-    "release": _PROBABILITY,
-    "spontaneous": _PROBABILITY,
-}
 #: The times that a shape may have.
-SHAPE_KEYS = ("rise", "hold", "fall", "held")
+SHAPE_TIMES = dict.fromkeys(("rise", "hold", "fall", "held"), _TIME) | {
+    "tau": Parameter("s", limits="positive")
+}
 PATTERNS = ("all", "one-to-one")
+
+_Number = TypeVar("_Number", np.float64, np.int64)
+
+
+def synapse_quantities(conductance: bool) -> dict[str, Parameter]:
+    """The quantities of a synapse apart from its shape, given whether it has a ``reversal``.
+
+    Each is a keyword of ``Network.connect``, a key of the network file and a field of ``Synapses``.
+    """
+    weight = Parameter(CONDUCTANCE, limits="non-negative") if conductance else Parameter(CURRENT)
+    return {
+        "weight": weight,
+        "delay": _TIME,
+        "release": PROBABILITY,
+        "spontaneous": PROBABILITY,
+        "reversal": Parameter(POTENTIAL),
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +52,8 @@ class Synapses:
     """A group of connections from ``source`` to ``target``, as ``Network.connect`` returns it.
 
     Its attributes are the arguments of that call, in SI units. Each array is one value, or has the
-    shape ``extent``. Times are as they were given, and are not yet rounded to steps.
+    shape ``extent``. Times are as they were given, and are not yet rounded to steps. With
+    ``p`` or a sparse matrix, ``pairs`` lists the connections that came of it.
     """
 
     source: Members
@@ -50,8 +64,34 @@ class Synapses:
     release: Floats | None = None
     spontaneous: Floats | None = None
     pattern: str = "all"
-    pairs: tuple[Ints, Ints] | None = None
+    pairs: Pairs | None = None
     bits: int = 16
+    reversal: Floats | None = None
+    p: float | None = None
+
+    @property
+    def count(self) -> int:
+        """How many connections there are. A weight of 0 is none."""
+        return int(np.count_nonzero(np.broadcast_to(self.weight, self.extent)))
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether its responses are exponential or are conductances. See ``golden.channels``."""
+        return "tau" in self.shape or self.reversal is not None
+
+    @property
+    def quantities(self) -> dict[str, Parameter]:
+        """The unit and limits of each of its quantities."""
+        return synapse_quantities(self.reversal is not None)
+
+    def of_connected(self, values: NDArray[_Number]) -> NDArray[_Number]:
+        """A list of ``values`` for the connections whose weight is not 0.
+
+        ``values`` is one number, has the shape ``extent``, or is in the order of ``ends``.
+        """
+        if not values.ndim:
+            return np.broadcast_to(values, self.count)
+        return values.ravel()[np.broadcast_to(self.weight != 0, self.extent).ravel()]
 
     @property
     def extent(self) -> tuple[int, ...]:
@@ -78,35 +118,23 @@ class Synapses:
         return f"<S{str(self)[1:]}>"
 
 
-def checked_pairs(pairs: ArrayLike, sources: int, targets: int, where: str) -> tuple[Ints, Ints]:
-    """``pairs`` as two arrays of positions, among so many ``sources`` and ``targets``."""
-    try:
-        array = np.asarray(pairs)
-    except ValueError:
-        array = np.empty(0)
-    if array.ndim != 2 or len(array) != 2 or (array.size and array.dtype.kind not in "iu"):
-        raise InputError(
-            f"{where}: pairs is two lists of indices, of equal length: [[sources...], [targets...]]"
-        )
-    for row, size, end in zip(array, (sources, targets), ("source", "target"), strict=True):
-        outside = row[(row < 0) | (row >= size)]
-        if outside.size:
-            raise InputError(f"{where}: pairs has {end} {outside[0]}; use 0 to {size - 1}")
-    return array[0].astype(np.int64), array[1].astype(np.int64)
-
-
 def checked_shape(shape: Mapping[str, Quantity] | None, where: str) -> Mapping[str, Quantity]:
     """``shape`` with its keys checked, but not yet its times. An impulse has no keys."""
     if shape is None:
         return {}
     if not isinstance(shape, Mapping):
-        raise InputError(f"{where}: shape is a table of rise, hold and fall times, or of held")
+        raise InputError(f"{where}: shape is a table of rise, hold and fall, or of held, or of tau")
     for key in shape:
-        if key not in SHAPE_KEYS:
-            hint = suggest(key, SHAPE_KEYS, SHAPE_NAMES)
+        if key not in SHAPE_TIMES:
+            hint = suggest(key, SHAPE_TIMES, SHAPE_NAMES)
             raise InputError(f"{where}: shape.{key}: unknown key; {hint}")
     if "held" in shape and len(shape) > 1:
         raise InputError(f"{where}: a held shape has no rise, hold or fall; give held alone")
+    if "tau" in shape and len(shape) > 1:
+        raise InputError(
+            f"{where}: an exponential shape has only tau; for a rise too, connect again with the "
+            "opposite weight and a shorter tau"
+        )
     return shape
 
 

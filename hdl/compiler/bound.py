@@ -19,7 +19,8 @@ from golden.dynamics import IMMEDIATE, Reset
 from hdl.formats import COEFFICIENT, POLYNOMIAL_SHIFT, SAMPLE
 
 from .gain import gain, geometric
-from .quantised import Quantised
+from .links import between_neurons, boosts
+from .quantised import NOISE_DRAWS, Quantised
 from .scales import bursts
 from .taps import Limits, as_rounded, error_limits
 
@@ -41,15 +42,29 @@ def response_limits(q: Quantised) -> Limits:
 
 
 def steady_input_error(q: Quantised) -> Floats:
-    """The most that the bias and the graded synapses add to each neuron's error in a step.
+    """The most that bias, noise, channels and graded synapses add to a neuron's error in a step.
 
-    It is in units of the state, and takes the potentials of graded neurons to be exact.
+    It is in units of the state, and takes channels and graded neurons to be exact.
     """
     circuit, d, g = q.circuit, q.circuit.dynamics, q.circuit.graded
     target = g.target - circuit.neurons.start
     half_sample = np.concatenate([circuit.limit / SAMPLE.max / 2, np.zeros(len(d))])
     samples = abs(g.weight * d.vi[target]) * half_sample[g.source - circuit.analogs.start]
-    return np.full(len(d), 0.5) + np.bincount(target, 1 + samples / q.scale[target], len(d))
+    products = np.bincount(circuit.channels.owner, minlength=len(d)) + NOISE_DRAWS * (d.noise != 0)
+    return 0.5 + products + np.bincount(target, 1 + samples / q.scale[target], len(d))
+
+
+def conductance_error(q: Quantised, g: Floats) -> Floats:
+    """The most that multiplying by its driving force costs each conductance's owner, in units.
+
+    ``g`` is the most that each conductance can be, in SI units.
+    """
+    circuit, some = q.circuit, q.circuit.channels.conductances
+    share = abs(g * circuit.dynamics.vi[circuit.channels.owner[some]])
+    # The force is truncated once and its reversal potential is rounded, both with the low bits
+    # dropped. The product is truncated too, before a link of under 2.
+    force_unit = 2.0 ** (POLYNOMIAL_SHIFT - boosts(circuit, q.scale))
+    return np.asarray(1.5 * force_unit * share + 2)
 
 
 def polynomial_error(q: Quantised, v: Floats) -> Floats:
@@ -62,14 +77,14 @@ def polynomial_error(q: Quantised, v: Floats) -> Floats:
 
 
 def error_bound(q: Quantised, steps: int) -> Floats:
-    """The most error in each neuron's potential over ``steps`` steps from rest, in SI units.
+    """The most error in each neuron's potential over ``steps`` steps, in SI units.
 
     It assumes that every source fires at every step, so real errors are far smaller. It is infinite
-    where none can be derived: for the polynomial models, a resonator with a partial reset, and
-    neurons that a loop of graded synapses feeds. ``sim.lockstep`` checks those a step at a time.
+    where none can be derived: for the polynomial models, conductances, a resonator with a partial
+    reset, and neurons that a loop of graded synapses feeds. ``sim.lockstep`` checks those a step at
+    a time. With noise, the bound is from a golden that is given the same random numbers.
     """
-    circuit, d, g = q.circuit, q.circuit.dynamics, q.circuit.graded
-    size, first = len(d), circuit.neurons.start
+    circuit, d, size = q.circuit, q.circuit.dynamics, len(q.scale)
     responses = response_limits(q).summed * bursts(circuit)
     spiking = np.bincount(circuit.spiking.target, responses, circuit.size)[circuit.neurons]
     drive = steady_input_error(q) + spiking
@@ -80,15 +95,15 @@ def error_bound(q: Quantised, steps: int) -> Floats:
     membrane = geometric(np.where(partial, np.maximum(abs(d.vv), d.beta), d.vv), steps)
     membrane = np.where(resonator, gain(d, steps), membrane)
     synapse = np.where(filtered, geometric(d.yy, steps), 1)
+    own += 0.5 * (d.v_init != 0)
     unbounded = (d.square != 0) | (resonator & partial)
+    unbounded[circuit.channels.owner[circuit.channels.conductances]] = True
 
-    g = g[g.source >= first]
-    source, target = g.source - first, g.target - first
-    weight = abs(g.weight * d.vi[target])
+    source, target, weight = between_neurons(circuit)
     bound = np.full(size, np.inf)
-    # A graded neuron passes its error on. Each pass settles those whose sources are settled.
+    # A graded neuron or a channel passes its error on. Each pass settles one more layer of them.
     for _ in range(size):
-        arriving = np.bincount(target, weight * bound[source], size)
+        arriving = np.bincount(target, np.where(weight > 0, bound[source], 0) * weight, size)
         arriving = arriving + (drive + 2 * filtered) * q.scale
         before = bound
         bound = np.where(unbounded, np.inf, (arriving * synapse + own * q.scale) * membrane)

@@ -70,12 +70,23 @@ class Image:
         """Whether ``other`` can take over the state, and the spikes under way, as they are."""
         ours, theirs = self.program, other.program
         return (
-            ours.state_words == theirs.state_words
+            ours.kept_words == theirs.kept_words
             and np.array_equal(ours.nodes, theirs.nodes)
             and np.array_equal(ours.accumulator, theirs.accumulator)
-            and np.array_equal(self.rows.count, other.rows.count)
+            and self.ring == other.ring
+            and np.array_equal(self._later_runs()[1:], other._later_runs()[1:])
             and len(other.words) <= self.queue - ours.fresh
         )
+
+    def moves(self, other: Image) -> tuple[Ints, Ints]:
+        """The old and new addresses of the runs that ``other`` moves, if spikes wait for them."""
+        old, new = self._later_runs()[0], other._later_runs()[0]
+        return old[old != new], new[old != new]
+
+    def _later_runs(self) -> Ints:
+        """The address, source, turn and count of each run that is read after its spike's turn."""
+        rows = self.rows
+        return np.stack([rows.start, rows.source, rows.turn, rows.count])[:, rows.turn > 0]
 
 
 def shortages(resources: Mapping[str, tuple[int, int]]) -> list[str]:

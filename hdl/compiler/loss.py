@@ -14,14 +14,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from golden.arrays import Bools, Floats, Ints, largest_by_group
+from golden.arrays import Bools, Floats, largest_by_group
 from golden.circuit import Circuit
 from hdl.formats import SAMPLE
 from hdl.lowering import response_area
 
 from .gain import gain
+from .links import between_neurons
 from .quantised import Quantised
-from .scales import HORIZON, Scales, bursts, total_bias, worst_sum
+from .scales import HORIZON, bursts, total_bias, worst_sum
 from .taps import DENSE_UNIT, Order, is_eight_bit
 
 #: An error of this share of a neuron's level is reported.
@@ -63,14 +64,6 @@ class Cause:
     eight_bit: bool = False
 
 
-def _between_neurons(circuit: Circuit) -> tuple[Ints, Ints, Floats]:
-    """The source, the target and the |gain| of each graded connection from a neuron."""
-    first = circuit.neurons.start
-    g = circuit.graded[circuit.graded.source >= first]
-    target = g.target - first
-    return g.source - first, target, abs(g.weight * circuit.dynamics.vi[target])
-
-
 class Loss:
     """The rounding errors of ``q``. Arrays have one element a neuron, and are in SI units.
 
@@ -80,15 +73,16 @@ class Loss:
         What an error is compared with.
     """
 
-    def __init__(self, q: Quantised, demands: Scales | None = None) -> None:
-        demands = demands or Scales(q.circuit)
+    def __init__(self, q: Quantised) -> None:
+        demands = q.demands
         self._q, self._gain, self.level = q, demands.gain, demands.level
         self._out_of_reach = demands.out_of_reach
         circuit, d, g = q.circuit, q.circuit.dynamics, q.circuit.graded
         size, first = len(d), circuit.neurons.start
 
-        self._rows = np.flatnonzero(circuit.spiking.target < circuit.neurons.stop)
-        self._c = c = circuit.spiking[self._rows]
+        into_neurons = circuit.spiking.target < circuit.neurons.stop
+        self._rows = np.flatnonzero(into_neurons)
+        self._c = c = circuit.spiking[into_neurons]
         self._target = target = c.target - first
         # A rise of one step and nothing else has no area, and no error either.
         self._area = np.maximum(response_area(c), 0.5)
@@ -106,7 +100,9 @@ class Loss:
         self._sample_error = abs(self._analog.weight) * limit / SAMPLE.max / 2
         # Sums of whole numbers are exact. Any other product is truncated, by up to a unit a step.
         self._graded = np.bincount(g.target - first, minlength=size) > 0
-        self._truncation = q.scale * (self._graded | (d.vv % 1 != 0) | (d.yy != 0))
+        inexact = self._graded | (d.vv % 1 != 0) | (d.yy != 0) | (d.noise != 0)
+        inexact[circuit.channels.owner] = True
+        self._truncation = q.scale * inexact
         self._graded_input = demands.graded_input
 
     def coarse(self, margin: float = 1) -> Bools:
@@ -161,7 +157,7 @@ class Loss:
         amplified = gain(d, _LONG_RUN) * np.where(d.square != 0, _POLYNOMIAL_GAIN, 1)
         error = before = each_step * amplified
         # A graded neuron passes its own error on. Errors that go round a loop get no estimate.
-        source, target, weight = _between_neurons(circuit)
+        source, target, weight = between_neurons(circuit)
         for _ in range(_GRADED_DEPTH if len(source) else 0):
             arriving = np.bincount(target, weight * error[source], len(d))
             before, error = error, (each_step + arriving) * amplified
@@ -169,7 +165,7 @@ class Loss:
 
     def culprit(self, neuron: int) -> int:
         """The neuron whose rounding does ``neuron`` most harm: itself, or a graded source."""
-        source, target, weight = _between_neurons(self._q.circuit)
+        source, target, weight = between_neurons(self._q.circuit)
         own, arriving = self._own_error(), weight * self.estimate()[source]
         for _ in range(_GRADED_DEPTH):
             mine = np.where(target == neuron, arriving, 0)

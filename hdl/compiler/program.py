@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from golden.arrays import Ints
 from golden.dynamics import IMMEDIATE, Reset
 from hdl.engine.instructions import Factor, Op, Role
-from hdl.formats import COEFFICIENT, REFRACTORY_BITS, SHIFTS, STATE
+from hdl.formats import COEFFICIENT, POLYNOMIAL_SHIFT, REFRACTORY_BITS, SHIFTS, STATE
 from hdl.packing import pack
 from hdl.stages.threshold import rule_layout
 
 from .assembler import Assembler
-from .quantised import Quantised
+from .quantised import NOISE_DRAWS, Quantised
 from .taps import KINDS, Order
 
 _RULE = rule_layout(REFRACTORY_BITS)
@@ -26,12 +26,16 @@ class Program:
 
     words: Ints
     state_words: int
+    #: How many of those, from the first, carry anything from one step to the next.
+    kept_words: int
     #: The source that each of the engine's nodes is, in the program's order.
     nodes: Ints
     #: (kinds of tap, circuit nodes): the accumulator of each, or -1.
     accumulator: Ints
-    #: The state word of each pRAM.
+    #: The state word of each random generator: the pRAMs', and then those of the noise.
     random: Ints
+    #: The value of each other state word that does not start at 0.
+    initial: dict[int, int]
     traces: int
     #: A program to run for one step before the first, if any neuron starts out refractory. The
     #: spikes that it leaves must be discarded.
@@ -53,22 +57,23 @@ def write_program(q: Quantised, recorded: Ints, traced: Ints) -> Program:
 
 
 def write_setup(program: Program, random_words: Ints) -> Ints:
-    """A program that brings to rest all that ``program`` uses, in one turn of the ring."""
+    """A program that brings all that ``program`` uses to step 0, in one turn of the ring."""
     code = Assembler()
     code.access(Op.IDLE, closes=1)
     code.set(Op.THRESHOLD, STATE.max)
     code.set(Op.RULE, 0)
     seeds = dict(zip(program.random.tolist(), random_words.tolist(), strict=True))
+    values = program.initial | seeds
     for index in range(max(program.state_words, program.accumulators, len(program.nodes))):
         # Timers and accumulators are numbered by the order of their use, so any word will do.
         if index < program.accumulators:
             code.access(Op.IDLE, gather=1, closes=1)
-        if index in seeds:
-            code.set(Op.BIAS, seeds[index])
+        if index in values:
+            code.set(Op.BIAS, values[index])
         node, stored = index < len(program.nodes), index < program.state_words
         if node or stored:
             role = (Role.FIRE if stored else Role.HOLD_END) if node else Role.STORE
-            fields = {"role": role, "biased": index in seeds, "forget": 1, "closes": 1}
+            fields = {"role": role, "biased": index in values, "forget": 1, "closes": 1}
             code.access(Op.IDLE, index if stored else 0, **fields)
     return np.array(code.words, np.int64)
 
@@ -91,20 +96,37 @@ class _Writer:
 
         # The analog inputs come first, where the link puts them.
         self.state_words = len(circuit.limit)
-        self.v = self._allocate(np.ones(len(q.vv), bool))
+        # One neuron's channels lie side by side, so that it reads them without a seek between.
+        by_owner = np.argsort(np.argsort(circuit.channels.owner, kind="stable"))
+        self.v = self._allocate(np.ones(circuit.first_channel, bool))
+        self.v += np.array(self._allocate(by_owner >= 0), np.int64)[by_owner].tolist()
         self.y = self._allocate((d.vy != 0) | (d.yi != 0) | (d.yv != 0))
         self.slope = self._allocate(slopes)
         self.current = self._allocate(steps | slopes)
-        self.partial = self._allocate(d.square != 0)
         self.random = self._allocate(np.ones(len(circuit.table_start) - 1, bool))
+        noisy = np.repeat(np.flatnonzero(d.noise), NOISE_DRAWS)
+        self.noise = self._allocate(noisy >= 0)
+        self.kept_words = self.state_words
+
+        # The other words are written in each step before they are read.
+        self.partial = self._allocate(d.square != 0)
+        self.flow = self._allocate(np.ones(len(q.reversal), bool))
+        self.unspent = self._allocate(q.y_jump != 0)
         (self.scratch,) = self._allocate(q.subtracts_upward.any(keepdims=True))
         # A potential that a later neuron reads is copied before it changes.
         early = g.source[(g.source >= first) & (g.source < g.target)] - first
         self.copy = self._allocate(np.isin(np.arange(len(q.vv)), early))
+
+        # Graded synapses, channels and noise each add a state word times a coefficient.
         word = np.where(np.array(self.copy) >= 0, self.copy, self.v)
         word = np.concatenate([np.arange(len(circuit.limit)), word]).astype(np.int64)
-        terms = np.stack([word[g.source - circuit.analogs.start], q.graded], axis=1)
-        self.graded = _grouped(g.target - first, terms)
+        currents = self.v[circuit.first_channel :][: circuit.channels.conductances.start]
+        words = [*word[g.source - circuit.analogs.start], *currents, *self.flow, *self.noise]
+        coefficients = np.concatenate([q.graded, q.links, q.noise[noisy]])
+        self.terms = _grouped(
+            np.concatenate([g.target - first, circuit.channels.owner, noisy]),
+            np.stack([np.array(words, np.int64), coefficients], axis=1),
+        )
 
     def _allocate(self, wanted: ArrayLike) -> list[int]:
         """A state word for each true element of ``wanted``, and -1 for each other."""
@@ -124,17 +146,25 @@ class _Writer:
             code.access(Op.COPY, self.scratch, source=self.v[i], factor=factor, **store)
         # The polynomial's two inner products are passes, so that none waits for its own result.
         polynomial = [i for i, word in enumerate(self.partial) if word >= 0]
-        for i in polynomial:
-            code.set(Op.BIAS, int(q.square[i]))
+        for i in np.flatnonzero(q.cube).tolist():
+            code.set(Op.BIAS, int(q.square[i]) >> POLYNOMIAL_SHIFT)
             factor = code.factor(int(q.cube[i]))
             code.access(
                 Op.COPY, self.partial[i], source=self.v[i], factor=factor, biased=1, **store
             )
         for i in polynomial:
-            code.access(Op.LOAD, self.partial[i])
-            code.access(Op.COPY, self.partial[i], source=self.v[i], factor=Factor.DECAY, **store)
-        for i in range(len(self.v)):
+            if q.cube[i]:
+                code.access(Op.LOAD, self.partial[i])
+            factor = Factor.DECAY if q.cube[i] else code.factor(int(q.square[i]))
+            code.access(Op.COPY, self.partial[i], source=self.v[i], factor=factor, **store)
+        for word in self.noise:
+            code.access(Op.DRAW, word, factor=Factor.ONE, **store)
+        self._channels()
+        for i in range(q.circuit.first_channel):
             self._neuron(i)
+        for i in np.flatnonzero(q.y_jump).tolist():
+            code.multiply(self.unspent[i], -COEFFICIENT.one)
+            code.access(Op.UPDATE, self.y[i], factor=Factor.ONE, **store)
         for i in range(len(self.random)):
             self._pram(i)
         for node in traced:
@@ -143,12 +173,33 @@ class _Writer:
         return Program(
             words=np.array(code.words or [0], np.int64),
             state_words=self.state_words,
+            kept_words=self.kept_words,
             nodes=np.array(self.nodes, np.int64),
             accumulator=self.accumulator,
-            random=np.array(self.random, np.int64),
+            random=np.array(self.random + self.noise, np.int64),
+            initial={
+                words[i]: int(values[i])
+                for words, values in ((self.v, q.v_init), (self.y, q.y_init))
+                for i in np.flatnonzero(values)
+            },
             traces=len(traced),
             onset_words=self._onsets(),
         )
+
+    def _channels(self) -> None:
+        """Update the channels, and multiply each conductance by its driving force."""
+        q, code, channels = self.q, self.code, self.q.circuit.channels
+        store = {"role": Role.STORE, "closes": 1}
+        for k, owner in enumerate(channels.owner[channels.conductances].tolist()):
+            code.set(Op.BIAS, int(q.reversal[k]))
+            factor, source = code.factor(int(q.force_factor[k])), self.v[owner]
+            code.access(Op.COPY, self.flow[k], source=source, factor=factor, biased=1, **store)
+        for i in range(q.circuit.first_channel, len(self.v)):
+            self._neuron(i)
+        conductances = self.v[q.circuit.first_channel :][channels.conductances]
+        for flow, conductance in zip(self.flow, conductances, strict=True):
+            code.access(Op.LOAD, flow)
+            code.access(Op.COPY, flow, source=conductance, factor=Factor.DECAY, **store)
 
     def _onsets(self) -> Ints:
         """Make each neuron with an onset fire once, with the onset as its refractory time."""
@@ -158,13 +209,14 @@ class _Writer:
         code = Assembler()
         if waiting:
             # Timers are numbered by the order of their use, so the nodes in between pass too. Each
-            # stores a zero, in a word that is zero at rest.
-            word = self.v[self.nodes[waiting[0]] - self.first]
+            # stores the first one's potential again, as it starts.
+            neuron = self.nodes[waiting[0]] - self.first
             code.access(Op.IDLE, closes=1)
+            code.set(Op.BIAS, int(self.q.v_init[neuron]))
             for node in self.nodes[: waiting[-1] + 1]:
                 code.set(Op.RULE, pack(_RULE, refractory_steps=steps.get(node, 0)))
                 code.set(Op.THRESHOLD, STATE.min if node in steps else STATE.max)
-                code.access(Op.IDLE, word, role=Role.FIRE, forget=1, closes=1)
+                code.access(Op.IDLE, self.v[neuron], role=Role.FIRE, biased=1, forget=1, closes=1)
         return np.array(code.words, np.int64)
 
     def _gather(self, order: Order, node: int) -> dict[str, int]:
@@ -207,7 +259,7 @@ class _Writer:
                 code.access(Op.UPDATE, word, role=Role.STORE, factor=Factor.ONE, **gather)
         if y >= 0 and not d.yi[i]:
             code.multiply(y, int(q.vy[i]))
-        for source, coefficient in self.graded.get(i, ()):
+        for source, coefficient in self.terms.get(i, ()):
             code.multiply(source, coefficient)
         gather = self._gather(Order.IMPULSE, node)
         if d.yi[i]:
@@ -232,10 +284,21 @@ class _Writer:
             **gather,
         )
         if y >= 0 and not d.yi[i]:
-            code.emit(Op.AGAIN, int(q.yv[i]))
-            role = Role.FOLLOW if fires and reset == Reset.TO_VALUE and d.yv[i] else Role.STORE
-            code.access(Op.UPDATE, y, role=role, factor=code.factor(int(q.yy[i]), free), closes=1)
+            self._second_state(i, free, cleared=fires and reset == Reset.TO_VALUE and d.clears_y[i])
         self._holds(node)
+
+    def _second_state(self, i: int, free: Factor | None, *, cleared: bool) -> None:
+        """Update y from the potential that was read last. It is ``cleared`` by a spike, or not."""
+        q, code, jumps = self.q, self.code, int(self.unspent[i] >= 0)
+        if jumps:
+            code.set(Op.BIAS, int(q.y_jump[i]))
+        code.emit(Op.AGAIN, int(q.yv[i]))
+        role, factor = Role.FOLLOW if cleared else Role.STORE, code.factor(int(q.yy[i]), free)
+        code.access(Op.UPDATE, self.y[i], role=role, factor=factor, biased=jumps, closes=1)
+        if jumps:
+            # No instruction adds on a spike, but one stores zero on a spike. So y takes its jump at
+            # every step, and a later pass takes back what this leaves unspent.
+            code.access(Op.IDLE, self.unspent[i], role=Role.FOLLOW, biased=1, closes=1)
 
     def _rule(self, i: int, reset: Reset, floored: bool) -> None:
         q, d = self.q, self.q.circuit.dynamics

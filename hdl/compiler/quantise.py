@@ -7,27 +7,30 @@ and gives up room, step by step, until they are held well enough or no more can 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from golden.arrays import Bools, Floats, Ints, largest_by_group
 from golden.circuit import Circuit
 from golden.delivery import holds
-from golden.dynamics import SUBTRACTING, Reset
+from golden.dynamics import SUBTRACTING, Dynamics, Reset
 from golden.errors import InputError
 from hdl import formats
 from hdl.formats import ACCUMULATOR, COEFFICIENT, POLYNOMIAL_SHIFT, STATE, WEIGHT
 from hdl.lowering import firing_level, response_area
 
+from .links import boosts, links
 from .loss import Loss
-from .quantised import RANDOM, Quantised
+from .quantised import NOISE_DEVIATION, RANDOM, Quantised
 from .resets import with_reset_synapses
 from .scales import GRADED_TOTAL, Scales, analog_scale, bursts, total_bias, worst_sum
-from .taps import KINDS, as_rounded, is_impulse, lower, split
+from .taps import KINDS, as_rounded, in_pieces, lower, split
 
 __all__ = ["RANDOM", "Quantised", "quantise"]
 
-# FitzHugh-Nagumo's recovery is slow and small, so it is held this much finer than the potential.
-_RECOVERY_DETAIL = 32
+# A polynomial model's recovery is slow and small, so it is held up to this much finer than v.
+_RECOVERY_DETAIL, _IZHIKEVICH_DETAIL = 32, 4
 # A neuron that is refined at all is refined until it is this many times better than it need be.
 _MARGIN = 8
 # A QIF's quadratic term is added in at most this many parts.
@@ -61,7 +64,7 @@ def _choose(original: Circuit, circuit: Circuit, refined: Bools) -> Quantised:
     def without_wraps(scale: Floats, refined: Bools) -> Quantised:
         # The demands were worked out before rounding, which can add a little to a sum.
         while True:
-            q = _round(original, circuit, scale, demands.shifts(scale), refined)
+            q = _round(original, circuit, demands, scale, demands.shifts(scale), refined)
             wraps = _could_wrap(q)
             if not wraps.any():
                 return q
@@ -69,7 +72,7 @@ def _choose(original: Circuit, circuit: Circuit, refined: Bools) -> Quantised:
 
     none = np.zeros_like(refined)
     q = without_wraps(demands.choose(none), none)
-    refined = refined | Loss(q, demands).coarse()
+    refined = refined | Loss(q).coarse()
     if not refined.any():
         return q
     scale = np.where(refined, demands.choose(refined), q.scale)
@@ -78,7 +81,7 @@ def _choose(original: Circuit, circuit: Circuit, refined: Bools) -> Quantised:
         q = without_wraps(demands.fit_graded(scale), refined)
         # A scale that had to be coarsened again can go no further.
         finest = np.where(q.scale > scale, q.scale, finest)
-        further = refined & (q.scale > finest) & Loss(q, demands).coarse(_MARGIN)
+        further = refined & (q.scale > finest) & Loss(q).coarse(_MARGIN)
         if not further.any():
             return q
         scale = np.where(further, np.maximum(q.scale / 4, finest), q.scale)
@@ -100,14 +103,15 @@ def _requantise(original: Circuit, like: Quantised) -> Quantised:
     refuse(delayed != (like.original.dynamics.delayed_drop != 0), "its reset changes")
     c = circuit.spiking
     # Taps that are under way were rounded for their accumulator's shift, so that must stay.
-    lasting = (c.delay > 0) | ~is_impulse(c)
-    shifts = np.where(reached_by(lasting), like.shifts, Scales(circuit).shifts(like.scale))
-    q = _round(original, circuit, like.scale, shifts, like.refined)
+    lasting = c.lasting
+    demands = Scales(circuit)
+    shifts = np.where(reached_by(lasting), like.shifts, demands.shifts(like.scale))
+    q = _round(original, circuit, demands, like.scale, shifts, like.refined, like.y_detail)
+    q = replace(q, taps=in_pieces(q.taps))
     refuse(_could_wrap(q), "its weights outgrow the scale that was chosen at the start")
-    refuse(
-        reached_by(lasting & (q.heights != like.heights)),
-        "this changes the size of responses that may be under way",
-    )
+    resized = lasting.copy()
+    resized[lasting] = q.heights[lasting] != like.heights[like.circuit.spiking.lasting]
+    refuse(reached_by(resized), "this changes the size of responses that may be under way")
     was_in_range = np.isfinite(circuit.dynamics.threshold) & (like.threshold < STATE.max)
     refuse(
         np.where(dormant, q.threshold < STATE.max, was_in_range & (q.threshold == STATE.max)),
@@ -117,7 +121,13 @@ def _requantise(original: Circuit, like: Quantised) -> Quantised:
 
 
 def _round(
-    original: Circuit, circuit: Circuit, scale: Floats, shifts: Ints, refined: Bools
+    original: Circuit,
+    circuit: Circuit,
+    demands: Scales,
+    scale: Floats,
+    shifts: Ints,
+    refined: Bools,
+    detail: Ints | None = None,
 ) -> Quantised:
     """Round every value for these scales and shifts, whether or not a sum could then wrap."""
     d, c, g, first = circuit.dynamics, circuit.spiking, circuit.graded, circuit.neurons.start
@@ -154,23 +164,42 @@ def _round(
     source, target = g.source - circuit.analogs.start, g.target - first
     source_scale = np.concatenate([analog_scale(circuit), scale])[source]
     graded = g.weight * d.vi[target] * source_scale / scale[target]
-    detail = np.where((d.square != 0) & (d.yv != 0), _RECOVERY_DETAIL, 1)
+    detail = _y_detail(d) if detail is None else detail
+    conducting = circuit.channels.owner[circuit.channels.conductances]
+    force_factor = 2.0 ** (boosts(circuit, scale) - POLYNOMIAL_SHIFT)
+    reversal = np.rint(circuit.channels.reversal / scale[conducting] * force_factor)
+    noise = d.noise * d.vi / scale / NOISE_DEVIATION
     partial = formats.Fixed(STATE.width - POLYNOMIAL_SHIFT, COEFFICIENT.fraction - POLYNOMIAL_SHIFT)
     weaken = "polynomial term (weaken the input, or shorten dt)"
     # A QIF's coefficient, square·v, saturates at 2. With a threshold of less than twice the v at
     # which that happens, the neuron then fires all the same. With a higher one it needs parts.
     peak = np.where(d.cube == 0, d.square * level, 0)
-    repeats = np.where(peak > 4, np.minimum(np.floor(peak / 2) + 1, _MOST_REPEATS), 1)
+    # A recovery could still hold such a neuron back, so it always gets the parts that it needs.
+    in_parts = peak > np.where(d.izhikevich, 2, 4)
+    repeats = np.where(in_parts, np.minimum(np.floor(peak / 2) + 1, _MOST_REPEATS), 1)
+    square, short_square = (
+        codes(shape, d.square / repeats, weaken, 1 / (scale * partial.one))
+        for shape in (COEFFICIENT, partial)
+    )
     return Quantised(
         original=original,
         circuit=circuit,
+        demands=demands,
         scale=scale,
         refined=refined,
         vv=codes(COEFFICIENT, d.vv, "decay a step (shorten dt)"),
         vy=codes(COEFFICIENT, d.vy / detail, "coupling a step (shorten dt)"),
         yv=codes(COEFFICIENT, d.yv * detail, "coupling a step (shorten dt)"),
         yy=codes(COEFFICIENT, d.yy, "decay a step (shorten dt)"),
-        square=codes(partial, d.square / repeats, weaken, 1 / (scale * partial.one)),
+        y_detail=detail,
+        y_jump=codes(STATE, d.y_jump * fires, "jump of its recovery", scale / detail),
+        v_init=codes(STATE, d.v_init, "v_init", scale),
+        y_init=codes(STATE, d.y_init, "recovery at v_init", scale / detail),
+        noise=codes(COEFFICIENT, noise, "noise a step (raise v_range)"),
+        links=np.rint(links(circuit, scale) * COEFFICIENT.one).astype(np.int64),
+        force_factor=(-force_factor * COEFFICIENT.one).astype(np.int64),
+        reversal=reversal.astype(np.int64),
+        square=np.where(d.izhikevich, square, short_square << POLYNOMIAL_SHIFT),
         cube=codes(COEFFICIENT, d.cube, weaken, 1 / (scale * partial.one) ** 2),
         repeats=repeats.astype(np.int64),
         beta=codes(COEFFICIENT, np.where(d.clamped, 1, d.beta), "reset"),
@@ -189,6 +218,15 @@ def _round(
         heights=heights,
         response_error=error,
     )
+
+
+def _y_detail(d: Dynamics) -> Ints:
+    """The most detail that each recovery can have, with v's effect on it still a coefficient."""
+    has_recovery = (d.square != 0) & (d.vy != 0)
+    most = np.where(d.izhikevich, _IZHIKEVICH_DETAIL, _RECOVERY_DETAIL)
+    halvings = np.ceil(np.log2(np.maximum(abs(d.yv) * most / 1.999, 1)))
+    detail = np.maximum(most // 2**halvings, 1)
+    return np.where(has_recovery, detail, 1).astype(np.int64)
 
 
 def _check_limits(circuit: Circuit) -> None:
@@ -220,6 +258,10 @@ def _could_wrap(q: Quantised) -> Bools:
     wraps |= worst_sum(c.target, q.heights * response_area(c) * bursts(circuit), size) > STATE.max
     wraps |= largest_by_group(g.target, abs(q.graded).astype(float), size) > COEFFICIENT.max
     wraps |= np.bincount(g.target, abs(q.graded), size) > (GRADED_TOTAL + 1) * COEFFICIENT.one
+    owner = circuit.neurons.start + circuit.channels.owner
+    wraps |= largest_by_group(owner, abs(q.links).astype(float), size) > COEFFICIENT.max
+    forces = abs(q.reversal).astype(float) * 2**POLYNOMIAL_SHIFT
+    wraps |= largest_by_group(owner[circuit.channels.conductances], forces, size) > COEFFICIENT.max
     values = taps.value * _source_bursts(circuit, len(q.hold_source))[taps.source]
     accumulator = taps.kind * size + taps.target
     for addends, form in ((values, ACCUMULATOR), (values << taps.shift, STATE)):

@@ -3,9 +3,12 @@
 ``hdl.compiler.quantise`` makes one.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from golden.arrays import Bools, Floats, Ints
 from golden.circuit import Circuit
@@ -13,11 +16,22 @@ from golden.dynamics import SUBTRACTING
 from hdl.formats import SAMPLE, STATE
 from hdl.sequence import Sequence
 
-from .taps import KINDS, Taps
+from .scales import Scales
+from .taps import KINDS, Order, Taps
 
 #: A pRAM's state word is its random word less 2^27. That is never ``STATE.min``, so one signed
 #: comparison gives probabilities of exactly 0 and 1.
 RANDOM = Sequence(STATE.width)
+#: A neuron's noise is the sum of this many such words, each from a generator of its own.
+NOISE_DRAWS = 4
+#: The standard deviation of that sum. Each word is uniform from -2^27 to 2^27.
+NOISE_DEVIATION = -STATE.min * sqrt(NOISE_DRAWS / 3)
+
+
+def unit_noise(words: NDArray[np.integer]) -> Floats:
+    """The noise, of variance 1, that the generators' ``words`` stand for, along the last axis."""
+    sums = words.reshape(*words.shape[:-1], -1, NOISE_DRAWS).sum(axis=-1, dtype=np.int64)
+    return np.asarray(sums / NOISE_DEVIATION)
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,8 @@ class Quantised:
     #: that stand for delayed resets.
     original: Circuit
     circuit: Circuit
+    #: What the circuit asks of its formats.
+    demands: Scales
     #: The potential that one unit of state stands for, in SI units.
     scale: Floats
     #: Which neurons traded room for precision, and have their taps exact to one unit.
@@ -40,8 +56,22 @@ class Quantised:
     vy: Ints
     yv: Ints
     yy: Ints
-    #: The polynomial adds ``v`` times the coefficient ``((square + cube·v) << 8)·v << 8``, and does
-    #: so ``repeats`` times, which lets the whole coefficient be more than the format holds.
+    #: How many units of y make one of v. A slow, small recovery is held more finely.
+    y_detail: Ints
+    y_jump: Ints
+    v_init: Ints
+    y_init: Ints
+    #: The coefficient of each of a neuron's ``NOISE_DRAWS`` random words.
+    noise: Ints
+    #: One element a channel: the coefficient with which it is added to its owner's sum.
+    links: Ints
+    #: One element a conductance. Before that, it is multiplied by its driving force, which is the
+    #: coefficient ``(reversal + force_factor·v) << 8``. See ``hdl.compiler.links``.
+    force_factor: Ints
+    reversal: Ints
+    #: The polynomial adds ``v`` times the coefficient ``((square + (cube·v << 8))·v) << 8``, and
+    #: does so ``repeats`` times, which lets the whole coefficient be more than the format holds.
+    #: Except in Izhikevich's neuron, the low 8 bits of ``square`` are 0.
     square: Ints
     cube: Ints
     repeats: Ints
@@ -86,12 +116,16 @@ class Quantised:
         return STATE.max * self.scale / np.where(self.subtracts_upward, 2, 1)
 
     def accumulators(self) -> Bools:
-        """(kinds, nodes): which accumulators any tap adds to."""
+        """(kinds, nodes): which accumulators any tap adds to, or might after an update."""
         used = np.zeros((KINDS, self.circuit.size), bool)
         used[self.taps.kind, self.taps.target] = True
+        plastic = self.circuit.plastic
+        used[Order.IMPULSE] |= plastic
+        fine = self.refined & plastic[self.circuit.neurons]
+        used[len(Order) + Order.IMPULSE, self.circuit.neurons] |= fine
         return used
 
-    def potentials(self, codes: Ints | Floats, neurons: Ints) -> Floats:
+    def potentials(self, codes: NDArray[np.integer] | Floats, neurons: Ints) -> Floats:
         """State words of ``neurons`` as absolute potentials, in SI units."""
         values: Floats = codes * self.scale[neurons] + self.circuit.dynamics.rest[neurons]
         return values
@@ -101,7 +135,8 @@ class Quantised:
         samples: Ints = np.rint(analog / self.circuit.limit * SAMPLE.max).astype(np.int64)
         return samples
 
-    def random_words(self, seed: int, trial: int) -> Ints:
-        """The pRAMs' first state words."""
+    def random_words(self, seed: int, trials: Iterable[int]) -> Ints:
+        """(trials, generators): the first state words of the pRAMs, and then of the noise."""
         count = len(self.circuit.table_start) - 1
-        return np.array(RANDOM.seeds(count, seed, trial), np.int64) + STATE.min
+        count += NOISE_DRAWS * int(np.count_nonzero(self.circuit.dynamics.noise))
+        return RANDOM.batch_seeds(count, seed, trials) + STATE.min

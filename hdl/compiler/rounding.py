@@ -11,7 +11,7 @@ from golden.models import MODELS
 from golden.network import Population
 from hdl.formats import COEFFICIENT, STATE
 
-from .quantised import RANDOM, Quantised
+from .quantised import NOISE_DEVIATION, RANDOM, Quantised
 from .scales import analog_scale, total_bias
 
 
@@ -47,6 +47,7 @@ def _of_populations(q: Quantised) -> Iterator[_Values]:
     potentials = {
         "threshold": (fires & (q.threshold < STATE.max), d.threshold, (q.threshold + 1) * q.scale),
         "v_reset": (fires & (d.reset == Reset.TO_VALUE), d.v_reset, q.reset_value * q.scale),
+        "v_init": (d.v_init != 0, d.v_init, q.v_init * q.scale),
         "floor": (np.isfinite(d.floor) & (q.limit > STATE.min), d.floor, q.limit * q.scale),
     }
     linear = d.square == 0
@@ -76,6 +77,17 @@ def _of_populations(q: Quantised) -> Iterator[_Values]:
                 yield name, key, volts, asked[some] + d.rest[some], held[some] + d.rest[some]
             error = (q.bias * q.scale - total_bias(circuit))[own] / gain[own]
             yield name, "bias", amperes, d.bias[own], d.bias[own] + error
+            noise = q.noise / COEFFICIENT.one * NOISE_DEVIATION * q.scale / gain
+            yield name, "noise", amperes, d.noise[own], noise[own]
+            yield name, "d", "", d.y_jump[own], (q.y_jump * q.scale / q.y_detail)[own]
+            channels = np.flatnonzero(np.isin(circuit.channels.owner, own)) + circuit.first_channel
+            yield (
+                name,
+                "synaptic decay a step",
+                "",
+                d.vv[channels],
+                q.vv[channels] / COEFFICIENT.one,
+            )
             for key, (asked, held) in coefficients.items():
                 yield name, key, "", asked[own], held[own]
 
@@ -95,9 +107,8 @@ def _of_synapses(q: Quantised) -> Iterator[_Values]:
     order = np.flatnonzero(target < circuit.neurons.stop)
     order = order[np.argsort(origin[order], kind="stable")]
     for some in np.split(order, np.flatnonzero(np.diff(origin[order])) + 1) if len(order) else ():
-        population = circuit.populations[circuit.name(target[some[0]]).rpartition("[")[0]]
-        where = circuit.origins[origin[some[0]]]
-        yield where, "weight", _unit(population, "bias"), asked[some], held[some]
+        where, unit = circuit.origins[origin[some[0]]], circuit.weight_unit(target[some[0]] - first)
+        yield where, "weight", unit, asked[some], held[some]
 
 
 def _unit(population: Population, parameter: str) -> str:

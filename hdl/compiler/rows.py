@@ -33,6 +33,8 @@ class Rows:
     source: Ints
     turn: Ints
     count: Ints
+    #: And its place in the memory.
+    start: Ints
     #: Of all those clocks, the ones that read dense blocks.
     dense: int
 
@@ -87,7 +89,7 @@ def lay_out(taps: Placed, sources: int, ring: int, layouts: Layouts) -> Rows:
     link = pack(layouts.link, count=following, wait=wait) | pack(layouts.tap, wait=Special.LINK)
     onward = np.where(linked, link, pack(layouts.tap, count=following, wait=wait))
     memory[(start + (count - 1) * stride)[goes_on]] |= onward[goes_on]
-    return Rows(memory, source, turn, count, len(dense_words))
+    return Rows(memory, source, turn, count, start, len(dense_words))
 
 
 def _bridged(keys: Ints, turns: int, longest: int) -> Ints:

@@ -9,11 +9,13 @@ import numpy as np
 
 from golden.arrays import Bools, Floats, Ints, largest_by_group
 from golden.circuit import Circuit
+from golden.dynamics import Reset
 from golden.errors import InputError
 from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, SAMPLE, SHIFTS, STATE, WEIGHT
 from hdl.lowering import response_area
 
-from .gain import gain
+from .gain import gain, geometric
+from .links import MOST_CONDUCTANCE, driving_span, link_gains, scale_for_forces
 from .taps import DENSE_UNIT, Order, is_eight_bit, tap_sizes
 
 #: The least room above the threshold or the largest single response, whichever is more.
@@ -25,10 +27,16 @@ GRADED_TOTAL = 8
 
 # A polynomial's coefficients are best held when its working range is this share of the state's.
 _POLYNOMIAL_HEADROOM = 256
+# Izhikevich's one coefficient is held in full, so it needs room only for its step past threshold.
+_IZHIKEVICH_HEADROOM = 32
+# A channel has room for at least this many times its level.
+_CHANNEL_HEADROOM = 64
 # Above this gain, truncation costs more than the rounding of weights does.
 _FORGETFUL = 32
 # A threshold this many times the most that the input can give is out of reach.
 _OUT_OF_REACH = 4
+# There is room for this many standard deviations of the potential that noise gives.
+_NOISE_ROOM = 32
 # Rounding may add to a sum, so this much of each format is left unused.
 _FILL = 0.999
 
@@ -69,7 +77,8 @@ class Scales:
         Whether the threshold is far above anything that the input can give, as a read-out's is.
     level:
         What an error in the potential is measured against: the threshold or, where that is missing,
-        out of reach or not above rest, the swing that typical input gives.
+        out of reach or not above rest, the swing that typical input gives. A channel's is the value
+        that, if it lasted, would move its owner by the owner's level.
     """
 
     def __init__(self, circuit: Circuit) -> None:
@@ -81,24 +90,42 @@ class Scales:
         target, area = c.target - first, response_area(c)
         height = c.weight * d.vi[target]
         self.gain = gain(d, HORIZON)
-        # The most input in one step, and the most that one spike moves the potential.
+        # The most input in one step.
         self._input = worst_sum(target, height * area * burst, size)
-        responses = abs(height) * np.minimum(area, self.gain[target])
-        self._response = largest_by_group(target, responses, size)
 
         # For each order, the smallest unit with which every tap and every sum of taps fits.
         self._tap_unit = np.zeros((len(Order), size))
         room = np.where(is_eight_bit(c), DENSE_WEIGHT.max * DENSE_UNIT, WEIGHT.max * _FILL)
         for order, peak, total in zip(Order, *tap_sizes(c), strict=True):
+            if not peak.any():
+                continue
             signed = height if order == Order.IMPULSE else abs(height)
             self._tap_unit[order] = np.maximum(
                 largest_by_group(target, abs(height) * peak / room, size),
                 worst_sum(target, signed * total * burst, size) / (ACCUMULATOR.max * _FILL),
             )
 
+        # A response that passes through a channel is, to the owner, a longer one of its own.
+        through = (target >= circuit.first_channel) & (
+            target < size - len(circuit.channels.reversal)
+        )
+        owner = circuit.owners[target[through]]
+        area = np.append(area, area[through] * self.gain[target[through]])
+        height = np.append(height, height[through] * d.vi[owner])
+        target, burst = np.append(target, owner), np.append(burst, burst[through])
+        # The most input that a step can come to have, and the most that one spike moves v.
+        self._lasting_input = worst_sum(target, height * area * burst, size)
+        responses = abs(height) * np.minimum(area, self.gain[target])
+        self._response = largest_by_group(target, responses, size)
+
         graded_reach = self._graded_reach()
         self.graded_input = graded_reach / self.gain
         self._steady = abs(d.bias * d.vi) * self.gain + graded_reach
+        # How far the potential may be from rest without any such input.
+        filter_gain = np.where(d.yi != 0, geometric(d.yy, HORIZON), 1)
+        wander = d.noise * abs(d.vi) * np.sqrt(self.gain * filter_gain)
+        self._drift = wander + abs(d.v_init) + driving_span(circuit)
+        self._drift_room = 2 * self._drift + _NOISE_ROOM * wander
         # Inhibition cannot take a neuron up to its threshold, unless the neuron rings.
         upward = np.where(d.yv[target] != 0, abs(height), np.maximum(height, 0))
         reach = self._reach_without_firing(
@@ -108,6 +135,10 @@ class Scales:
         self.out_of_reach = np.isfinite(d.threshold) & (d.square == 0)
         self.out_of_reach &= d.threshold > _OUT_OF_REACH * reach
         self.level = self._level(target, abs(height) * area)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steady_gain = link_gains(circuit) * self.gain[circuit.channels.owner]
+            through_owner = self.level[circuit.channels.owner] / steady_gain
+        self.level[circuit.first_channel :] = np.where(steady_gain > 0, through_owner, np.inf)
 
     def choose(self, refined: Bools) -> Floats:
         """The value of one unit of each neuron's potential, with generous room.
@@ -119,8 +150,8 @@ class Scales:
         fires, level = self._firing(refined)
         reach = np.where(
             fires,
-            HEADROOM * np.maximum(level, self._response) + self._steady,
-            self._reach_without_firing(self._input, self._response),
+            HEADROOM * np.maximum(level, self._response) + self._steady + self._drift_room,
+            self._reach_without_firing(self._lasting_input, self._response),
         )
         scale = self._scale_for(reach, level)
 
@@ -136,8 +167,9 @@ class Scales:
     def finest(self) -> Floats:
         """The least scale that a refined neuron may have: room for two steps of its most input."""
         _, level = self._firing(np.ones(self._size, bool))
-        each_step = self._input + self._steady / self.gain
-        return self._scale_for(np.maximum(HEADROOM * level, 2 * each_step), level)
+        each_step = self._lasting_input + self._steady / self.gain
+        reach = np.maximum(HEADROOM * level, 2 * each_step) + self._drift_room
+        return self._scale_for(reach, level)
 
     def _firing(self, refined: Bools) -> tuple[Bools, Floats]:
         """Which neurons need room to fire, and the larger of their threshold and their reset."""
@@ -152,35 +184,51 @@ class Scales:
         use.
         """
         spiking = np.minimum(most_input * self.gain, HORIZON * HEADROOM * response / 16)
-        return spiking + self._steady
+        return spiking + self._steady + self._drift_room
 
     def _scale_for(self, reach: Floats, level: Floats) -> Floats:
         """The scale that holds ±``reach``, unless the model, the user or the taps need another."""
         d = self._circuit.dynamics
         span = np.maximum(level, np.where(np.isfinite(d.floor), -d.floor, 1.5))
-        reach = np.where(d.square != 0, _POLYNOMIAL_HEADROOM * span / 2, reach)
+        headroom = np.where(d.izhikevich, _IZHIKEVICH_HEADROOM, _POLYNOMIAL_HEADROOM)
+        reach = np.where(d.square != 0, headroom * span / 2, reach)
         reach = np.where(d.v_range > 0, d.v_range, reach)
+        reach[self._circuit.first_channel :] = self._channel_reach(reach)
         # A slope can be twice the current that it changes, and a doubled threshold must fit too.
         least = np.maximum(self._input * np.where(self._tap_unit[Order.SLOPE] > 0, 2, 1), 2 * level)
-        reach = np.maximum(reach, least + abs(d.bias * d.vi))
+        reach = np.maximum(reach, np.maximum(least + abs(d.bias * d.vi), 2 * abs(d.v_init)))
         scale = np.where(reach > 0, reach, 1) / (STATE.max * _FILL)
         return self._tidy(np.maximum(scale, self._tap_unit.max(axis=0) / 2 ** SHIFTS[-1]))
+
+    def _channel_reach(self, wanted: Floats) -> Floats:
+        """The room for each channel, given what every neuron's input calls for."""
+        circuit, own = self._circuit, slice(self._circuit.first_channel, None)
+        vi = abs(circuit.dynamics.vi[circuit.channels.owner])
+        per_potential = 1 / np.where(vi > 0, vi, 1)
+        # Its weights may be small or 0 now, and grow in an update.
+        least = np.where(wanted[own] > 0, 0, per_potential)
+        least = np.where(np.isfinite(self.level[own]), _CHANNEL_HEADROOM * self.level[own], least)
+        reach, some = np.maximum(wanted[own], least), circuit.channels.conductances
+        reach[some] = np.minimum(reach[some], MOST_CONDUCTANCE * per_potential[some])
+        return reach
 
     def _level(self, target: Ints, sizes: Floats) -> Floats:
         d = self._circuit.dynamics
         usable = np.isfinite(d.threshold) & (d.threshold > 0) & ~self.out_of_reach
+        # A neuron that rests above its threshold fires by itself, and swings up from its reset.
+        paced = (d.threshold <= 0) & (d.v_reset < d.threshold) & (d.reset == Reset.TO_VALUE)
         # The median, so that one huge synapse does not excuse losing all the others.
-        some = np.flatnonzero(~usable[target])
+        some = np.flatnonzero(~(usable | paced)[target] & (target < self._circuit.first_channel))
         order = some[np.lexsort((sizes[some], target[some]))]
         count = np.bincount(target[order], minlength=self._size)
         middle = np.append(sizes[order], 0)[
             np.cumsum(count) - count + np.maximum(count - 1, 0) // 2
         ]
-        swing = middle * np.sqrt(count) * self.gain + self._steady
+        swing = middle * np.sqrt(count) * self.gain + self._steady + self._drift
         swing = np.where(swing > 0, swing, np.inf)
         below_rest = np.maximum(swing, np.maximum(-d.threshold, abs(d.v_reset)))
         level = np.where(d.threshold > 0, np.minimum(d.threshold, swing), below_rest)
-        return np.where(usable, d.threshold, level)
+        return np.where(usable, d.threshold, np.where(paced, d.threshold - d.v_reset, level))
 
     def shifts(self, scale: Floats) -> Ints:
         """(orders, neurons): the least shifts with which the taps fit, or the largest there is."""
@@ -213,7 +261,8 @@ class Scales:
             graph = csr_array((np.ones(len(source)), (source, target + analogs)), shape=shape)
             loop = connected_components(graph, connection="strong")[1]
             weight = np.where(loop[source] == loop[target + analogs], 0, weight)
-        own = (self._input + abs(d.bias * d.vi)) * self.gain + abs(d.rest)
+        own = (self._lasting_input + abs(d.bias * d.vi)) * self.gain + abs(d.rest)
+        own += abs(d.v_init) + driving_span(circuit) + d.noise * abs(d.vi) * self.gain
         reach = np.zeros(self._size)
         for _ in range(self._size):
             values = np.concatenate(
@@ -228,14 +277,21 @@ class Scales:
         return reach
 
     def fit_graded(self, scale: Floats) -> Floats:
-        """Coarsen scales until each graded weight, from one scale to another, is a coefficient."""
-        source, target, weight = self._graded()
+        """Coarsen scales until each graded weight and each link is a coefficient."""
+        circuit, (source, target, weight) = self._circuit, self._graded()
+        currents = np.arange(circuit.channels.conductances.start)
+        source = np.append(source, len(circuit.limit) + circuit.first_channel + currents)
+        target = np.append(target, circuit.channels.owner[currents])
+        weight = np.append(weight, link_gains(circuit)[currents])
+        # A neuron's conductances take up to half of the total.
+        total = np.where(driving_span(circuit) > 0, GRADED_TOTAL / 2, GRADED_TOTAL)
         for _ in range(64):
             unit = weight * np.concatenate([analog_scale(self._circuit), scale])[source]
             needed = np.maximum(
                 largest_by_group(target, unit, self._size) / (2 * _FILL),
-                np.bincount(target, unit, self._size) / GRADED_TOTAL,
+                np.bincount(target, unit, self._size) / total,
             )
+            needed = np.maximum(needed, scale_for_forces(circuit, scale))
             if (needed <= scale).all():
                 return scale
             scale = self._tidy(np.maximum(scale, needed * (1 + 1e-6)))

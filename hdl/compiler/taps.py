@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from golden.arrays import Bools, Floats, Ints
+from golden.arrays import Bools, Floats, Ints, ranges
 from golden.circuit import Connections
 from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, WEIGHT
 from hdl.lowering import bend_error, ramp_changes, response_area
@@ -164,13 +164,16 @@ def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int
     unit = np.where(bent, bent_unit, straight_unit)
     rounded = np.rint(height / unit).astype(np.int64) * unit
 
-    parts: list[Ints] = []
-    eight_bit, never = is_eight_bit(c), np.zeros(len(c), np.int64)
+    parts: list[list[Ints]] = []
+    eight_bit, never = is_eight_bit(c).astype(np.int64), np.zeros(len(c), np.int64)
 
     def add(which: Bools, order: Order, age: Ints, value: Ints, by: Ints = source) -> None:
+        if parts and not which.any():
+            return
         shift = shifts[order]
         columns = (by, age, c.target, never + order, value >> shift, shift, eight_bit, never)
-        parts.append(np.stack([column[which] for column in columns]))
+        # Often every connection is of one kind, and then there is nothing to copy.
+        parts.append(list(columns) if which.all() else [column[which] for column in columns])
 
     top = c.delay + c.rise + c.hold
     add(impulse, Order.IMPULSE, c.delay, rounded)
@@ -184,7 +187,8 @@ def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int
             for (offset, value), needed in ((start, True), (bend, bend.value != 0), (end, True)):
                 add((length > 0) & needed, Order.SLOPE, first + offset, value * slope_unit)
     error = np.abs(rounded - height) * area + bent * bow
-    return Lowered(Taps(*np.concatenate(parts, axis=1)), rounded, error)
+    joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return Lowered(Taps(*joined), rounded, error)
 
 
 def split(taps: Taps, shift: Ints, burst: Ints) -> Taps:
@@ -209,3 +213,18 @@ def split(taps: Taps, shift: Ints, burst: Ints) -> Taps:
         replace(wide, value=low, fine=np.ones_like(low))[low != 0],
     )
     return Taps(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Taps)))
+
+
+def in_pieces(taps: Taps) -> Taps:
+    """Make each impulse that is too wide for its format into several that add up to it.
+
+    An update needs this for a weight that grows, where it cannot change the accumulator's shift.
+    """
+    count = np.where(taps.order == Order.IMPULSE, -(-abs(taps.value) // WEIGHT.max), 1)
+    # No accumulator could hold more pieces than this, so such a tap is left to be refused.
+    count = np.where(count > ACCUMULATOR.max // WEIGHT.max, 1, np.maximum(count, 1))
+    if (count == 1).all():
+        return taps
+    pieces, of = taps[np.repeat(np.arange(len(taps)), count)], np.repeat(count, count)
+    value = (pieces.value + ranges(count)) // of
+    return replace(pieces, value=value, eight_bit=pieces.eight_bit * (of == 1))

@@ -19,10 +19,12 @@ from golden import advice
 from golden.arrays import Floats, Ints
 from golden.errors import InputError, suggest
 from golden.models import MODELS, Parameter
-from golden.network import MAX_CONNECTIONS, Members, Network, Population, Synapses, valid_seed
+from golden.network import MAX_CONNECTIONS, Members, Network, Population, valid_seed
+from golden.network.pairs import Sparse, random_pairs
 from golden.network.populations import is_physical, known_model
-from golden.network.synapses import SHAPE_KEYS, SYNAPSE_QUANTITIES
+from golden.network.synapses import SHAPE_TIMES, synapse_quantities
 from ringfire.files.arrays import SUFFIXES, open_array
+from ringfire.files.sparse import is_sparse_file, read_sparse
 from ringfire.units import to_si
 
 FORMAT = 1
@@ -32,7 +34,7 @@ MAX_STORED_VALUES = 50_000_000
 Document = dict[str, object]
 
 _TOP_KEYS = ("format", "dt", "seed")
-_SYNAPSE_KEYS = ("from", "to", *SYNAPSE_QUANTITIES, "shape", "pattern", "pairs", "bits")
+_SYNAPSE_KEYS = ("from", "to", *synapse_quantities(False), "shape", "pattern", "pairs", "p", "bits")
 
 
 def build(document: Document, folder: Path, kind: type[Network] = Network) -> Network:
@@ -73,7 +75,9 @@ def describe(network: Network) -> Document:
         "dt": _quantity(network.dt, "s"),
         "seed": network.seed,
         "neurons": {name: _describe_population(p) for name, p in network.populations.items()},
-        "synapses": [_describe_synapses(synapses) for synapses in network.synapses],
+        "synapses": [
+            _describe_synapses(network, number) for number in range(len(network.synapses))
+        ],
     }
 
 
@@ -89,13 +93,27 @@ def _describe_population(population: Population) -> Document:
     return table
 
 
-def _describe_synapses(synapses: Synapses) -> Document:
+def _can_be_drawn_again(network: Network, number: int) -> bool:
+    """Whether ``p`` and the seed are all that a file needs, to give these synapses as they are."""
+    synapses = network.synapses[number]
+    values = (*(getattr(synapses, key) for key in synapses.quantities), *synapses.shape.values())
+    if synapses.p is None or synapses.pairs is None or any(np.ndim(value) for value in values):
+        return False
+    # The network's seed may have been changed since they were drawn.
+    ends = len(synapses.source), len(synapses.target)
+    return np.array_equal(synapses.pairs, random_pairs(synapses.p, *ends, network.seed, number))
+
+
+def _describe_synapses(network: Network, number: int) -> Document:
+    synapses = network.synapses[number]
     table: Document = {"from": str(synapses.source), "to": str(synapses.target)}
     if synapses.pattern != "all":
         table["pattern"] = synapses.pattern
-    if synapses.pairs is not None:
+    if _can_be_drawn_again(network, number):
+        table["p"] = _quantity(cast(float, synapses.p), "")
+    elif synapses.pairs is not None:
         table["pairs"] = _quantity(synapses.pairs, "")
-    for key, spec in SYNAPSE_QUANTITIES.items():
+    for key, spec in synapses.quantities.items():
         value = getattr(synapses, key)
         if value is not None and (key != "delay" or value.ndim or value):
             table[key] = _quantity(value, spec.unit_for(synapses.target.population.physical))
@@ -158,9 +176,13 @@ class _Builder:
         source, target = (self._members(table, end, where) for end in ("from", "to"))
         model, physical = target.population.model, target.population.physical
         options: Document = {key: table[key] for key in ("pattern", "bits") if key in table}
-        for key, spec in SYNAPSE_QUANTITIES.items():
+        for key, spec in synapse_quantities("reversal" in table).items():
             if key in table:
-                options[key] = self._numbers(table[key], spec, model, physical, f"{where}.{key}")
+                with advice.about_units(spec, model, physical):
+                    unit, field = spec.unit_for(physical), f"{where}.{key}"
+                    options[key] = self.quantities.read_matrix(table[key], unit, field)
+        if "p" in table:
+            options["p"] = self.quantities.read(table["p"], "", f"{where}.p")
         if "shape" in table:
             options["shape"] = self._shape(table["shape"], f"{where}.shape")
         if "pairs" in table:
@@ -183,9 +205,10 @@ class _Builder:
         if not isinstance(table, dict):
             raise InputError(
                 f'{where}: expected a table, such as {{ rise = "5 ms", hold = "10 ms", '
-                'fall = "5 ms" } or { held = "25 ms" }; leave it out for an impulse'
+                'fall = "5 ms" }, { held = "25 ms" } or { tau = "5 ms" }; leave it out for an '
+                "impulse"
             )
-        _check_keys(table, SHAPE_KEYS, f"{where}.", advice.SHAPE_NAMES)
+        _check_keys(table, SHAPE_TIMES, f"{where}.", advice.SHAPE_NAMES)
         return {key: self.quantities.read(v, "s", f"{where}.{key}") for key, v in table.items()}
 
     def _pairs(self, value: object, where: str) -> Ints:
@@ -217,6 +240,13 @@ class _Quantities:
 
     def read(self, value: object, unit: str, where: str) -> Floats | float:
         """``value`` in SI units. ``unit`` is the one wanted, or "" for a plain number."""
+        numbers = self.read_matrix(value, unit, where)
+        if isinstance(numbers, Sparse):
+            raise InputError(f"{where}: cannot be a sparse matrix; save a plain array")
+        return numbers
+
+    def read_matrix(self, value: object, unit: str, where: str) -> Floats | float | Sparse:
+        """Like ``read``, for a quantity that may also be a matrix that SciPy saved."""
         if isinstance(value, str) and value.lower().endswith(SUFFIXES):
             value = {"file": value}
         if not isinstance(value, dict):
@@ -234,19 +264,24 @@ class _Quantities:
                 "or whichever unit they are in"
             )
         scale = to_si(f"1 {value.get('unit', '')}", unit, f"{where}.unit")
-        given: object = value.get("values")
-        if "file" in value:
-            given = self._stored(value["file"], value.get("key"), where)
-        numbers = to_si(given, "", where)
-        with np.errstate(over="ignore"):
-            # 1e12 is exact and 1e-12 is not, so dividing gives the same float as "85 pA" does.
-            return numbers / float(f"{1 / scale:.15g}") if scale < 1 else numbers * scale
-
-    def _stored(self, file: str, key: str | None, where: str) -> ArrayLike:
+        if "values" in value:
+            return _scaled(to_si(value["values"], "", where), scale)
+        path = self.folder / value["file"]
         try:
-            with open_array(self.folder / file, key) as stored:
+            if "key" not in value and is_sparse_file(path):
+                matrix = read_sparse(path, self.allowance // 3)
+                self.allowance -= 3 * matrix.nnz
+                matrix.data = _scaled(matrix.data, scale)
+                return cast(Sparse, matrix)
+            with open_array(path, value.get("key")) as stored:
                 array = stored.read(self.allowance)
         except InputError as error:
             raise InputError(f"{where}: {error}") from error
         self.allowance -= array.size
-        return array
+        return _scaled(to_si(array, "", where), scale)
+
+
+def _scaled(numbers: Floats | float, scale: float) -> Floats | float:
+    with np.errstate(over="ignore"):
+        # 1e12 is exact and 1e-12 is not, so dividing gives the same float as "85 pA" does.
+        return numbers / float(f"{1 / scale:.15g}") if scale < 1 else numbers * scale

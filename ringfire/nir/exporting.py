@@ -79,7 +79,10 @@ def _inexpressible(network: Network, circuit: Circuit, *, floors: bool) -> list[
             "a threshold on only some members": not fires.all(),
             # An onset that ends with the latency is the start of the graph's own time.
             "an onset": ~np.isin(d.onset_steps, (0, latency_steps(population, network.dt))),
+            "adaptation": "adaptation" in population.given,
         }
+        always = {"noise": d.noise, "a v_init other than rest": d.v_init}
+        problems += [f"neurons.{name}: {what}" for what, has in always.items() if has.any()]
         problems += [
             f"neurons.{name}: {what}" for what, has in found.items() if (has & fires).any()
         ]
@@ -88,6 +91,8 @@ def _inexpressible(network: Network, circuit: Circuit, *, floors: bool) -> list[
     for synapses in network.synapses:
         if synapses.shape:
             problems.append(f"{synapses}: a shaped response")
+        if synapses.reversal is not None:
+            problems.append(f"{synapses}: a conductance")
         if synapses.release is not None or synapses.spontaneous is not None:
             problems.append(f"{synapses}: a release probability")
     if not any(population.model in EXTERNAL for population in network.populations.values()):

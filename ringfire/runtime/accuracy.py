@@ -8,10 +8,11 @@ twin's, so ``ringfire.runtime.replay`` gets the same notes for it.
 import numpy as np
 
 from golden.arrays import Bools, Counts, Floats
-from golden.circuit import Circuit
-from golden.errors import InputError
+from golden.circuit import TOO_CONDUCTIVE, Circuit
+from golden.errors import InputError, RunError
 from golden.models import MODELS
 from golden.simulator import Simulator
+from hdl.compiler.links import MOST_CONDUCTANCE
 from hdl.compiler.loss import TOLERANCE, Loss
 from hdl.compiler.quantised import Quantised
 from ringfire.units import to_text
@@ -22,8 +23,8 @@ PRECISION_LOST = "precision lost"
 
 
 def is_warning(note: str) -> bool:
-    """Whether a result's note tells of lost precision or of saturation."""
-    return note.startswith(PRECISION_LOST) or " saturated" in note
+    """Whether a result's note tells of lost precision, saturation or too large a conductance."""
+    return note.startswith((PRECISION_LOST, TOO_CONDUCTIVE)) or " saturated" in note
 
 
 def precision_notes(q: Quantised, loss: Loss) -> dict[str, str]:
@@ -31,12 +32,13 @@ def precision_notes(q: Quantised, loss: Loss) -> dict[str, str]:
     coarse, notes = loss.coarse(), {}
     if coarse.any():
         share = np.where(coarse, loss.worst() / loss.level, -1)
+        owners = q.circuit.owners
         for name, span in q.circuit.neuron_populations().items():
-            if coarse[span].any():
-                neuron = span.start + int(share[span].argmax())
-                effect = (
-                    f"which can move it by {100 * share[neuron]:,.1f}% of {_level(q, loss, neuron)}"
-                )
+            mine = coarse & (owners >= span.start) & (owners < span.stop)
+            if mine.any():
+                neuron = int(np.where(mine, share, -1).argmax())
+                level = _level(q, loss, owners[neuron])
+                effect = f"which can move it by {100 * share[neuron]:,.1f}% of {level}"
                 notes[name] = _precision_note(q, loss, neuron, effect)
     return notes
 
@@ -49,6 +51,45 @@ def saturation_note(q: Quantised, name: str, *, too_steep: bool = False) -> str:
     span = q.circuit.neuron_populations()[name]
     reach = _text(q.circuit, name, "v_range", q.reach[span].min())
     return f"{start}; raise v_range of {name} above {reach}"
+
+
+def saturation_notes(q: Quantised, saturated: Bools, too_steep: Bools) -> list[str]:
+    """A note for each population that has a ``saturated`` neuron or channel."""
+    circuit, notes = q.circuit, []
+    channels = circuit.first_channel + np.flatnonzero(saturated[circuit.first_channel :])
+    owners = circuit.owners[channels]
+    for name, span in circuit.neuron_populations().items():
+        mine = channels[(owners >= span.start) & (owners < span.stop)]
+        if saturated[span].any():
+            notes.append(saturation_note(q, name, too_steep=bool(too_steep[span].any())))
+        elif len(mine):
+            reach = to_text(q.reach[mine[0]], circuit.weight_unit(mine[0]), 3)
+            notes.append(
+                f"{name} saturated, so results may differ from golden: its synapses of one kind "
+                f"together passed {reach}, or their driving force passed its range; weaken them, "
+                f"or raise v_range of {name}"
+            )
+    return notes
+
+
+def conductance_notes(circuit: Circuit, peak: Floats) -> dict[str, str]:
+    """A note for each population whose conductances overshoot. ``peak`` is golden's or the twin's.
+
+    Raises ``RunError`` if each step overshoots by more than the last, so that the run diverges.
+    """
+    unstable = (peak > 0) & (peak >= np.minimum(1 + circuit.dynamics.vv, 0.999 * MOST_CONDUCTANCE))
+    notes = {}
+    for name, span in circuit.neuron_populations().items() if peak.any() else ():
+        if (unstable | (peak > 1))[span].any():
+            neuron = span.start + int(peak[span].argmax())
+            notes[name] = (
+                f"{TOO_CONDUCTIVE} in {circuit.name(circuit.neurons.start + neuron)}: in one step "
+                f"the potential moved {peak[neuron]:.3g} times its distance from the reversal "
+                "potential; shorten dt by at least that factor, or weaken the synapses"
+            )
+            if unstable[span].any():
+                raise RunError(f"{notes[name]}. It would diverge, so the run was stopped")
+    return notes
 
 
 class Watch:
@@ -98,11 +139,13 @@ class Watch:
         self._active |= golden.fired.any(axis=0)
         if spikes is not None:
             self._active[q.circuit.inputs] |= spikes.any(axis=0)
-        own = golden.step(spikes, analog, follow=twin.fired)
+        own = golden.step(spikes, analog, follow=twin.fired.copy(), noise=twin.noise)
         if twin.saturated.any():  # which has a note of its own
             self._golden = None
             return
-        far = abs(twin.v * q.scale - golden.v) > self._allowed
+        error = abs(twin.v * q.scale - golden.v)
+        self._together &= ~((error > self._allowed / 2) & (golden.v > self._upstroke)).any(axis=1)
+        far = error > self._allowed
         if far.any():
             self._report(far[self._together].sum(axis=0) > 0, twin.n)
         self._together &= (own == twin.fired)[:, q.circuit.neurons].all(axis=1)
@@ -113,6 +156,13 @@ class Watch:
         self._q, self._loss = q, Loss(q)
         self._known = precision_notes(q, self._loss)
         self._allowed, self._doubtful = TOLERANCE * self._loss.level, self._loss.doubtful()
+        # Past this potential an Izhikevich neuron is on its way to a spike, and multiplies any
+        # difference at each step. The two runs part there, as they do at a spike that differs.
+        d, never = q.circuit.dynamics, np.full(len(q.scale), np.inf)
+        self._upstroke = np.divide(1 - d.vv, 2 * d.square, never, where=d.izhikevich)
+        # What a channel gets wrong counts where it shows, in its owner's potential.
+        channels = slice(q.circuit.first_channel, None)
+        self._allowed[channels], self._doubtful[channels] = np.inf, False
         for name, span in q.circuit.neuron_populations().items():
             if name in self._known or name in self._measured:
                 self._allowed[span], self._doubtful[span] = np.inf, False
@@ -144,11 +194,14 @@ def _precision_note(
     # What compiling shows is the neuron's own doing. A measured error may have come from upstream.
     if active is not None and (culprit := loss.culprit(neuron)) != neuron:
         neuron = culprit
-        where += f", through {circuit.name(circuit.neurons.start + neuron)}"
+        where += f", through {circuit.name(circuit.neurons.start + neuron)}" * (
+            circuit.name(circuit.neurons.start + neuron) != where
+        )
     cause, node = loss.cause(neuron, active), circuit.neurons.start + neuron
     name = circuit.name(node).rpartition("[")[0]
-    asked, error = (_text(circuit, name, "bias", value) for value in (cause.asked, cause.error))
-    remedy = f"lower v_range of {name}"
+    unit, is_channel = circuit.weight_unit(neuron), neuron >= circuit.first_channel
+    asked, error = (to_text(value, unit, 3) for value in (cause.asked, cause.error))
+    remedy = "lengthen dt" if is_channel else f"lower v_range of {name}"
     if cause.what == "sample":
         source = circuit.name(cause.source)
         what = f"in {cause.origin}, {source} is rounded by up to {cause.error:.3g}"
@@ -158,12 +211,14 @@ def _precision_note(
         what = f"in {cause.origin}, {weight} is rounded by {error}"
     elif cause.what == "bias":
         what = f"the bias of {asked} is rounded by {error}"
+    elif is_channel:
+        what = f"the sum of its decaying responses is held in steps of {error}"
     else:
         what = f"the potential is held in steps of {_text(circuit, name, 'v_range', cause.error)}"
 
     widest = loss.widest(neuron)
     if cause.what != "sample" and widest and abs(widest[1]) > abs(cause.asked):
-        largest = _text(circuit, name, "bias", widest[1])
+        largest = to_text(widest[1], unit, 3)
         remedy = f"weaken its largest weight, {largest} in {widest[0]}, or {remedy}"
     if cause.eight_bit:
         remedy = "give those synapses bits = 16"

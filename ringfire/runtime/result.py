@@ -25,6 +25,32 @@ MIN_SPIKES_FOR_CV = 4
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 
+def _gathered(lists: Sequence[Sequence[Block]], trials: int, nodes: int) -> Ints:
+    """The (trial, step, node) of every spike, in order of step, then trial, then node.
+
+    A back end either runs all trials in one list of blocks, or gives a list for each trial and
+    calls each trial 0. A long run has millions of spikes, so they are copied only once if possible.
+    """
+
+    def put_in_order(some: Ints) -> None:
+        order = (some[1] * trials + some[0]) * nodes + some[2]
+        if (order[1:] < order[:-1]).any():
+            some[:] = some.take(np.argsort(order, kind="stable"), axis=1)
+
+    count = sum(block.spikes.shape[1] for blocks in lists for block in blocks)
+    spikes, done = np.empty((3, count), np.int64), 0
+    for number, blocks in enumerate(lists):
+        first_step = 0
+        for block in blocks:
+            part = spikes[:, done : done + block.spikes.shape[1]]
+            np.add(block.spikes, [[number], [first_step], [0]], out=part)
+            put_in_order(part)
+            done, first_step = done + part.shape[1], first_step + block.steps
+    if len(lists) > 1:
+        put_in_order(spikes)
+    return spikes
+
+
 class Result:
     """Spikes and traces of the steps from ``start`` up to, not including, ``start + steps``.
 
@@ -83,17 +109,7 @@ class Result:
         if clocks:
             self.clocks = self._squeezed(np.concatenate(clocks).reshape(self.trials, -1))
 
-        # A block counts steps from its own start. A back end either runs all trials in one list of
-        # blocks, or gives a list for each trial and calls each trial 0; adding suits both.
-        parts = [np.empty((3, 0), np.int64)]
-        for number, trial in enumerate(trials):
-            offsets = np.cumsum([0, *(block.steps for block in trial)])
-            for block, offset in zip(trial, offsets, strict=False):
-                parts.append(block.spikes + np.array([[number], [offset], [0]]))
-        spikes = np.concatenate(parts, axis=1)
-        # Spikes are kept in order of step, then trial, then node.
-        order = (spikes[1] * self.trials + spikes[0]) * circuit.size + spikes[2]
-        self._trial, self._step, self._node = spikes[:, np.argsort(order, kind="stable")]
+        self._trial, self._step, self._node = _gathered(trials, self.trials, circuit.size)
         empty = np.empty((setup.trials, 0, len(setup.traced)))
         self._traces = np.concatenate(
             [

@@ -128,14 +128,17 @@ class Session:
     def update(self, network: Network) -> None:
         """Go on with the parameters, probabilities and weights of ``network``.
 
-        Its populations, connections, delays, shapes and latencies must be those that are loaded. A
-        weight may change only on an impulse synapse without delay, since others may have a response
-        under way. Use ``reset`` for any other change. An update that is refused changes nothing.
+        Its populations, groups of synapses, delays, shapes and latencies must be those that are
+        loaded. A weight may change, also to 0 or from it, on a synapse without delay whose response
+        is an impulse or an exponential. Any other may have a response under way. Use ``reset`` for
+        other changes. An update that is refused changes nothing.
         """
         circuit = flatten(network)
         notes = check_update(self._setup.circuit, circuit)
         if self._seed is None and network.seed != self._network.seed:
-            notes.append("update: the pRAMs go on from the old seed; the new one needs a reset")
+            notes.append(
+                "update: the random numbers go on from the old seed; the new one needs a reset"
+            )
         self._live().update(circuit)
         self._network, self._setup = snapshot(network), replace(self._setup, circuit=circuit)
         self._notes += [note for note in notes if note not in self._notes]
@@ -187,8 +190,7 @@ class Session:
             raise InputError(
                 f"trials: at most {MAX_BATCH // circuit.size:,} of this network at once"
             )
-        # The pRAMs of stochastic synapses belong to no population, and are never recorded.
-        recorded = np.arange(circuit.neurons.start, sum(map(len, network.populations.values())))
+        recorded = circuit.recordable
         if self._record is not None:
             whole = [network.select(each).population for each in self._record]
             recorded = np.unique(_nodes(network, circuit, whole))

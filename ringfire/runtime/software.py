@@ -1,108 +1,71 @@
-"""The two back ends that run in NumPy: golden, and the twin.
+"""The two back ends that run on the host: golden, and the twin.
 
-Both step a model that has ``fired`` and ``v`` for the present step, and differ in how they start it
-and in what they check.
+Each runs its model for a block of steps, and turns what the model saw into notes for the user.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from golden.arrays import Bools, Counts, Floats, Ints
+from golden.arrays import Counts, Floats, Ints
 from golden.circuit import Circuit
 from golden.errors import RunError
-from golden.simulator import Simulator
+from golden.simulator import NEVER, Simulator
 from hdl.compiler.quantise import quantise
 from sim import twin
 
-from .accuracy import Watch, saturation_note
+from .accuracy import Watch, conductance_notes, saturation_notes
 from .backend import Block, Emit, Setup
 from .latency import latency_steps
 
 if TYPE_CHECKING:
     from hdl.compiler.quantised import Quantised
 
-# A block holds at most this many steps, and this many flags for whether a node fired.
+# A block holds at most this many steps, this many flags for whether a node fired, and this many
+# synapses that could be crossed. That keeps progress and Ctrl-C prompt.
 _BLOCK_STEPS = 4096
 _BLOCK_CELLS = 1 << 22
+_BLOCK_SYNAPSES = 1 << 30
 
 
-class _Software(ABC):
-    """Steps a model, and gathers what the setup observes of it."""
+class _Software:
+    """What the two share: the size of a block, and the notes that last for a whole session."""
 
     batched = True
     block_steps = 1
-    _model: Simulator | twin.Twin
 
     def _begin(self, setup: Setup) -> None:
-        self._setup = setup
-        cells = setup.trials * setup.circuit.size
-        self.block_steps = max(1, min(_BLOCK_STEPS, _BLOCK_CELLS // cells))
+        circuit, self._setup = setup.circuit, setup
+        most = min(
+            _BLOCK_CELLS // circuit.size,
+            _BLOCK_SYNAPSES // (len(circuit.spiking) + len(circuit.graded) + 1),
+        )
+        self.block_steps = max(1, min(_BLOCK_STEPS, most // setup.trials))
         self._overshoots: dict[str, str] = {}
-        self._watch_overshoot(setup.circuit)
-
-    def advance(self, steps: int, spikes: Counts | None, analog: Floats | None, emit: Emit) -> None:
-        """Run ``steps`` steps on inputs of (trials, steps, inputs), and ``emit`` one block."""
-        setup, model = self._setup, self._model
-        traced = setup.traced - setup.circuit.neurons.start
-        fired = np.empty((steps, *model.fired.shape), bool)
-        potentials = np.empty((setup.trials, steps, len(traced)))
-        # Golden may diverge. That is reported once, for the block, and not by NumPy at each step.
-        with np.errstate(over="ignore", invalid="ignore"):
-            for n in range(steps):
-                fired[n] = model.fired
-                if len(traced):
-                    potentials[:, n] = model.v[:, traced]
-                if self._doubled is not None:
-                    self._note_overshoot()
-                self._step(
-                    None if spikes is None else spikes[:, n],
-                    None if analog is None else analog[:, n],
-                )
-        step, trial, node = np.unravel_index(np.flatnonzero(fired), fired.shape)
-        recorded = np.zeros(setup.circuit.size, bool)
-        recorded[setup.recorded] = True
-        emit(self._block(np.stack([trial, step, node])[:, recorded[node]], potentials, traced))
+        self._too_conductive: dict[str, str] = {}
 
     def close(self) -> None:
         """Free the model's memory."""
         vars(self).pop("_model", None)
 
-    def _step(self, spikes: Counts | None, analog: Floats | None) -> None:
-        self._model.step(spikes, analog)
-
-    @abstractmethod
-    def _block(self, spikes: Ints, potentials: Floats, traced: Ints) -> Block:
-        """The block for these spikes, and these potentials in the model's own units."""
-
-    def _watch_overshoot(self, circuit: Circuit, unit: Floats | float = 1.0) -> None:
-        """Set the potential at which each neuron's spike gets a note, or None if none can."""
-        d = circuit.dynamics
-        watched: Bools = d.notes_overshoot & (d.threshold > 0)
-        for name in self._overshoots:
-            watched[circuit.neuron_populations()[name]] = False
-        self._doubled = np.where(watched, 2 * d.threshold / unit, np.inf) if watched.any() else None
-
-    def _note_overshoot(self) -> None:
-        model, circuit, doubled = self._model, self._setup.circuit, self._doubled
-        assert doubled is not None
-        over = (model.fired[:, circuit.neurons] & (model.unreset >= doubled)).sum(axis=0)
-        if not over.any():
+    def _look_back(self, circuit: Circuit, first_overshoot: Ints, peak_conductance: Floats) -> None:
+        """Add to the lasting notes, from the model's attributes of those names."""
+        self._too_conductive = conductance_notes(circuit, peak_conductance) | self._too_conductive
+        if first_overshoot.min(initial=NEVER) == NEVER:
             return
         for name, span in circuit.neuron_populations().items():
-            if over[span].any():
-                step = model.n - latency_steps(circuit.populations[name], circuit.dt)
+            if (first := int(first_overshoot[span].min())) < NEVER:
+                step = first - latency_steps(circuit.populations[name], circuit.dt)
                 self._overshoots[name] = (
                     f"{name} reached twice its threshold, first at step {step:,}. A framework that "
                     "allows several spikes a step, as Sinabs's MultiSpike does, gives more than "
                     "one there, but a neuron here gives one, so the results differ from then on"
                 )
-                doubled[span] = np.inf
-        if np.isinf(doubled).all():
-            self._doubled = None
+
+    def _lasting_notes(self) -> tuple[str, ...]:
+        return (*self._overshoots.values(), *self._too_conductive.values())
 
 
 class Golden(_Software):
@@ -112,44 +75,59 @@ class Golden(_Software):
     _model: Simulator
 
     def load(self, setup: Setup) -> None:
-        """Start ``setup`` from rest."""
+        """Start ``setup`` from step 0."""
         self._model = Simulator(setup.circuit, seed=setup.seed, trials=setup.trials)
         self._begin(setup)
 
     def update(self, circuit: Circuit) -> None:
         """Go on from the present state with other parameters."""
         self._model.update(circuit)
-        self._watch_overshoot(circuit)
 
-    def _block(self, spikes: Ints, potentials: Floats, traced: Ints) -> Block:
-        circuit = self._model.circuit
-        if (lost := ~np.isfinite(self._model.v).all(axis=0)).any():
+    def advance(self, steps: int, spikes: Counts | None, analog: Floats | None, emit: Emit) -> None:
+        """Run ``steps`` steps on inputs of (trials, steps, inputs), and ``emit`` one block."""
+        setup, model, circuit = self._setup, self._model, self._model.circuit
+        traced = setup.traced - circuit.neurons.start
+        fired = np.empty((steps, *model.fired.shape), bool)
+        potentials = np.empty((setup.trials, steps, len(traced)))
+        # Golden may diverge. That is reported once, for the block, and not by NumPy at each step.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for n in range(steps):
+                fired[n] = model.fired
+                if len(traced):
+                    potentials[:, n] = model.v[:, traced]
+                model.step(
+                    None if spikes is None else spikes[:, n],
+                    None if analog is None else analog[:, n],
+                )
+        self._look_back(circuit, model.first_overshoot, model.peak_conductance)
+        if (lost := ~np.isfinite(model.v).all(axis=0)).any():
             name = circuit.name(circuit.neurons.start + int(lost.argmax()))
             raise RunError(f"{name}: its potential diverged; shorten dt, or weaken its input")
-        traces = potentials + circuit.dynamics.rest[traced]
-        return Block(spikes, traces, notes=tuple(self._overshoots.values()))
+        step, trial, node = np.unravel_index(np.flatnonzero(fired), fired.shape)
+        recorded = np.zeros(circuit.size, bool)
+        recorded[setup.recorded] = True
+        found = np.stack([trial, step, node])[:, recorded[node]]
+        emit(Block(found, potentials + circuit.dynamics.rest[traced], notes=self._lasting_notes()))
 
 
 class Twin(_Software):
     """The integer model, bit for bit what the engine computes."""
 
-    where = "twin (the hardware's arithmetic, in NumPy)"
+    where = "twin (the hardware's arithmetic)"
     _model: twin.Twin
 
     def load(self, setup: Setup, quantised: Quantised | None = None) -> None:
-        """Start ``setup`` from rest. ``quantised`` saves compiling its circuit again."""
+        """Start ``setup`` from step 0. ``quantised`` saves compiling its circuit again."""
         q = quantised or quantise(setup.circuit)
         model = twin.Twin(q, seed=setup.seed, trials=setup.trials, first_trial=setup.trial)
         self._model, self._watch = model, Watch(q, setup.trials)
         self._begin(setup)
-        self._watch_overshoot(setup.circuit, q.scale)
 
     def update(self, circuit: Circuit) -> None:
         """Go on from the present state with other parameters, if they suit its scales."""
         q = quantise(circuit, like=self._model.quantised)
         self._model.update(q)
         self._watch.update(q)
-        self._watch_overshoot(circuit, q.scale)
 
     def look_ahead(self, q: Quantised) -> None:
         """Take the notes of an update to ``q`` that a replay has yet to reach."""
@@ -158,24 +136,44 @@ class Twin(_Software):
     @property
     def watching(self) -> bool:
         """Whether a step to come could give a note even though nothing saturates."""
-        return self._watch.measuring or self._doubled is not None
+        circuit = self._model.quantised.circuit
+        can_overshoot = circuit.dynamics.notes_overshoot.any() or len(circuit.channels.reversal) > 0
+        return self._watch.measuring or bool(can_overshoot)
 
     @property
     def notes_so_far(self) -> tuple[str, ...]:
         """The notes that hold for the rest of the session."""
-        return (*self._watch.notes, *self._overshoots.values())
+        return (*self._watch.notes, *self._lasting_notes())
 
-    def _step(self, spikes: Counts | None, analog: Floats | None) -> None:
-        self._model.step(spikes, analog)
-        self._watch.see(self._model, spikes, analog)
-
-    def _block(self, spikes: Ints, potentials: Floats, traced: Ints) -> Block:
-        model, q = self._model, self._model.quantised
-        saturations = [
-            saturation_note(q, name, too_steep=bool(model.too_steep[span].any()))
-            for name, span in (q.circuit.neuron_populations() if model.limited else {}).items()
-            if model.saturated[span].any()
-        ]
-        model.limited = model.saturated[:] = model.too_steep[:] = False
+    def advance(self, steps: int, spikes: Counts | None, analog: Floats | None, emit: Emit) -> None:
+        """Run ``steps`` steps on inputs of (trials, steps, inputs), and ``emit`` one block."""
+        setup, model, q = self._setup, self._model, self._model.quantised
+        traced = setup.traced - q.circuit.neurons.start
+        found: list[Ints] = []
+        words, done = [], 0
+        while done < steps or not found:
+            # While golden runs beside the twin, it must see every step.
+            measuring = self._watch.measuring and steps > 0
+            some = slice(done, done + 1 if measuring else steps)
+            counts = None if spikes is None else spikes[:, some]
+            values = None if analog is None else analog[:, some]
+            fired, traces = model.advance(some.stop - done, counts, values, setup.recorded, traced)
+            if measuring:
+                self._watch.see(
+                    model,
+                    None if counts is None else counts[:, 0],
+                    None if values is None else values[:, 0],
+                )
+            if done:
+                fired[1] += done
+            found.append(fired)
+            words.append(traces)
+            done = some.stop
+        self._look_back(q.circuit, model.first_overshoot, model.peak_conductance)
+        saturated = model.saturated
+        saturations = saturation_notes(q, saturated, model.too_steep) if saturated.any() else []
+        model.clear()
+        potentials = q.potentials(np.concatenate(words, axis=1, dtype=np.int64), traced)
         notes = (*self.notes_so_far, *saturations)
-        return Block(spikes, q.potentials(potentials, traced), bool(saturations), notes=notes)
+        all_found = found[0] if len(found) == 1 else np.concatenate(found, axis=1)
+        emit(Block(all_found, potentials, bool(saturations), notes=notes))

@@ -10,7 +10,7 @@ from typing import cast
 from golden.errors import InputError, suggest
 from golden.models import MODELS, Parameter
 from golden.network import Network
-from golden.network.synapses import SHAPE_KEYS, SYNAPSE_QUANTITIES
+from golden.network.synapses import PROBABILITY, SHAPE_TIMES
 from ringfire.files.network_schema import Document, build, describe
 from ringfire.sweep.point import Setting
 from ringfire.sweep.settings import plain
@@ -18,7 +18,7 @@ from ringfire.units import to_si
 
 _WHOLE = Parameter(None)
 _TIME = Parameter("s")
-_SYNAPSE = {**SYNAPSE_QUANTITIES, **{f"shape.{key}": _TIME for key in SHAPE_KEYS}, "bits": _WHOLE}
+_SYNAPSE_EXTRAS = {**{f"shape.{key}": _TIME for key in SHAPE_TIMES}, "bits": _WHOLE}
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,13 @@ def _locate(network: Network, key: str) -> _Place:
             raise InputError(
                 f"--set {key}: the network has {len(network.synapses)} [[synapses]], counted from 0"
             )
-        if name not in _SYNAPSE:
-            raise InputError(f"--set {key}: unknown key; {suggest(name, _SYNAPSE)}")
+        synapses = network.synapses[number]
+        specs = {**synapses.quantities, **_SYNAPSE_EXTRAS, "p": PROBABILITY}
+        if name not in specs:
+            raise InputError(f"--set {key}: unknown key; {suggest(name, specs)}")
         *shape, last = name.split(".")
-        physical = network.synapses[number].target.population.physical
-        return _Place(("synapses", number, *shape), last, _SYNAPSE[name], physical)
+        physical = synapses.target.population.physical
+        return _Place(("synapses", number, *shape), last, specs[name], physical)
     owner, _, name = key.rpartition(".")
     population = network.populations.get(
         owner, network.populations.get(owner.removeprefix("neurons."))

@@ -100,3 +100,56 @@ def test_check_and_run_point_a_dense_layer_to_the_dense_preset():
     assert note in ringfire.run(net, steps=1, on="rtl").notes
     assert not ringfire.check(net, "icebreaker-dense").notes
     assert not ringfire.check(layer(100)).notes
+
+
+def test_every_rounded_parameter_is_listed_in_its_own_units():
+    net = Network("1 ms")
+    net.add("gate", "pram", p=[0.5, 0.25])
+    net.add("coins", "pram", 2, p=[0, 0.3])
+    net.add("ring", "raf", 2, frequency=31.3, damping=0.13, threshold=0.77, reset=[0, 0.3])
+    net.add("spiker", "izhikevich", d=7.3)
+    volts = {"threshold": -0.0503, "v_reset": -0.0607, "floor": -0.0811, "v_init": -0.0553}
+    amperes = {"bias": 13e-12, "noise": 7e-12}
+    net.add("cell", "lif", C=2e-10, tau=0.02, rest=-0.065, **volts, **amperes)
+    net.connect("coins", "cell", 6.1e-9, shape={"tau": 0.005}, reversal=0)
+    net.connect("ring", "cell", -9.3e-12)
+    net.connect("ring[0]", "gate")
+    found = {(r.where, r.parameter): r for r in ringfire.check(net).rounding}
+    wanted = {("cell", key): (value, "V") for key, value in volts.items()}
+    wanted |= {("cell", key): (value, "A") for key, value in amperes.items()}
+    wanted |= {
+        ("cell", "decay a step"): (np.exp(-0.05), ""),
+        ("cell", "synaptic decay a step"): (np.exp(-0.2), ""),
+        ("coins", "p"): (0.3, ""),
+        ("ring", "reset"): (0.3, ""),
+        ("spiker", "d"): (7.3, ""),
+        ("synapses from coins to cell", "weight"): (6.1e-9, "S"),
+        ("synapses from ring to cell", "weight"): (-9.3e-12, "A"),
+    }
+    for key, (value, unit) in wanted.items():
+        assert (found[key].asked, found[key].unit) == (
+            pytest.approx(value, rel=1e-9, abs=0),
+            unit,
+        ), key
+    assert ("ring", "coupling a step") in found and ("ring", "bias") not in found
+    assert ("synapses from ring[0] to gate", "weight") not in found, "an address is exact"
+    assert all(r.held == pytest.approx(r.asked, rel=1e-3, abs=0) for r in found.values())
+
+
+@pytest.mark.parametrize(
+    ("cell", "weight", "least"),
+    [
+        ({"threshold": 3}, 0.01, 64 * 3),
+        ({"threshold": 1}, -40, 64 * 40),
+        ({"threshold": 1, "bias": -50}, 0.01, 64 + 50 / (1 - np.exp(-0.1))),
+        ({"threshold": 1, "v_init": -500}, 0.01, 2 * 500),
+        ({}, 0.5, 0.5 / (1 - np.exp(-0.1))),
+        ({"noise": 2}, 0.001, 32 * 2 / np.sqrt(1 - np.exp(-0.1))),
+        ({"threshold": 1, "v_range": 5}, 0.01, 5),
+    ],
+)
+def test_a_potential_has_the_room_that_the_manual_gives_and_not_much_more(cell, weight, least):
+    net = Network("1 ms")
+    net.connect(net.add("in", "input"), net.add("cell", "lif", tau=0.01, **cell), weight)
+    # A scale is a power of two, and up to three more bits may go to the weights.
+    assert least <= ringfire.check(net, "icebreaker").precision["cell"].range < 18 * least

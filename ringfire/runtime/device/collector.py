@@ -39,7 +39,9 @@ class Collector:
     def __init__(self, q: Quantised, image: Image, traced: Ints) -> None:
         self._q, self._nodes = q, image.program.nodes
         self._traced = traced - q.circuit.neurons.start
-        # A step reports the state that the step before it left, and the first step has none.
+        # A step reports the state that the step before it left. The first step has none, so it is
+        # given pieces of zero, which are then replaced by the potentials that the load put there.
+        self._initial: Ints | None = q.v_init[self._traced]
         self._unfinished = np.full(len(traced) * _TRACE_PIECES, Kind.PIECE << REPLY["kind"].offset)
         self.most = len(self._nodes) + len(self._unfinished) + 2
         self.overflowed = False
@@ -67,6 +69,8 @@ class Collector:
         codes = (join_pieces(items[pieces], _TRACE_PIECES) ^ -STATE.min) + STATE.min
         # The engine takes them off a stack, so the last trace comes first.
         codes = codes.reshape(1, len(ends), len(self._traced))[:, :, ::-1]
+        if len(ends) and self._initial is not None:
+            codes[0, 0], self._initial = self._initial, None
         clocks = unpack(STEP_END, value[ends], "clocks")
         high = kind == Kind.CLOCKS
         clocks[step[high]] += value[high] << STEP_END["clocks"].width

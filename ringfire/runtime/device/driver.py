@@ -107,7 +107,7 @@ class Device:
             image = self._compile(q, setup)
         else:
             q, image = self.quantised, self._image
-        program = write_setup(image.program, q.random_words(setup.seed, setup.trial))
+        program = write_setup(image.program, q.random_words(setup.seed, [setup.trial])[0])
         needed = words_to_load(image, program)
         self._require_room({"memory words while loading": (needed, self.size.memory_words)})
         pace, notes = self._pace(setup.circuit.dt), advice(self.size, image)
@@ -147,7 +147,8 @@ class Device:
                 "use reset(network)"
             )
         self._require_step()
-        self._loader.update(new)
+        self._loader.update(old, new)
+        self._feeder.rewire(new)
         self.quantised, self._image, self._compiled, self._in_step = q, new, None, True
 
     def advance(self, steps: int, spikes: Counts | None, analog: Floats | None, emit: Emit) -> None:

@@ -37,9 +37,13 @@ class Feeder:
         starts = q.circuit.size + self._holds
         sources = np.concatenate([np.arange(inputs), starts, starts + len(q.hold_source)])
         self._numbers = image.numbers[sources]
+        self._samples = np.zeros(len(q.circuit.limit), np.int64)
+        self.rewire(image)
+
+    def rewire(self, image: Image) -> None:
+        """Go on with an ``image`` that an update has put in the place of the first."""
         # A source with no synapses is not worth an item.
         self._connected = image.rows.words[self._numbers] != 0
-        self._samples = np.zeros(len(q.circuit.limit), np.int64)
 
     def frames(
         self,

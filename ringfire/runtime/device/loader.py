@@ -12,7 +12,8 @@ import numpy as np
 from golden.arrays import Ints
 from hdl import protocol
 from hdl.compiler.image import Image
-from hdl.engine.layouts import RING_BITS
+from hdl.engine.layouts import RING_BITS, Layouts
+from hdl.packing import pack, unpack
 from hdl.protocol import Op, Register
 
 from .channel import Channel, LinkError, Request
@@ -72,10 +73,49 @@ class Loader:
         self._held[image.queue - image.program.fresh :] = _UNKNOWN
         self._send(jobs)
 
-    def update(self, image: Image) -> None:
-        """Change the words and the program's length, and nothing else."""
-        length = self._set(Register.PROGRAM_LENGTH, len(image.program.words))
-        self._send([*self._write(0, image.words), _unchecked(length)])
+    def update(self, old: Image, new: Image) -> None:
+        """Put ``new`` in the place of ``old``, and keep the state and the spikes under way."""
+        jobs = [*self._write(0, new.words), *self._redirect(old, new)]
+        start = self._set(Register.PROGRAM_START, len(new.rows.words))
+        length = self._set(Register.PROGRAM_LENGTH, len(new.program.words))
+        self._send([*jobs, _unchecked([*start, *length])])
+
+    def _redirect(self, old: Image, new: Image) -> list[_Job]:
+        """Point the spikes in the delay line to the new places of the runs that they wait for.
+
+        The host cannot tell which of the line's words are live, but changing the rest does no harm.
+        """
+        before, after = old.moves(new)
+        if not len(before):
+            return []
+        entry, line = Layouts(self._size).entry, self._read(old.queue, self._size.memory_words)
+        moved = np.arange(1 << entry["address"].width)
+        moved[before] = after
+        address = unpack(entry, line, "address")
+        change = pack(entry, address=address) ^ pack(entry, address=moved[address])
+        self._held[old.queue :] = line
+        jobs = [
+            *self._write(old.queue, np.where(unpack(entry, line, "count"), line ^ change, line))
+        ]
+        self._held[old.queue :] = _UNKNOWN
+        return jobs
+
+    def _read(self, start: int, stop: int) -> Ints:
+        """The words of the memory from ``start`` up to ``stop``."""
+        count, longest = protocol.pieces(self._size.word_bits), self._longest()
+        requests = []
+        for first in range(start, stop, longest):
+            words = min(longest, stop - first)
+            items = [*self._set(Register.ADDRESS, first), command(Op.READ, words)]
+            requests.append(Request(np.array(items), words * count, words * count))
+        replies = np.concatenate([reply for _, reply in self._channel.exchange(requests)])
+        if len(replies) != (stop - start) * count:
+            raise LinkError(f"{self._name}: a read of the memory came back short; load it again")
+        return join_pieces(replies, count)
+
+    def _longest(self) -> int:
+        """The most words in one request. The rest of a frame is for the commands round them."""
+        return self._channel.frame_items // protocol.items(self._size.word_bits) - 4
 
     def _set(self, register: Register, value: int) -> list[int]:
         return [command(Op.SET, register), *split_words(value, self._size.word_bits)]
@@ -100,8 +140,7 @@ class Loader:
         bits, held = self._size.word_bits, self._held[start : start + len(words)]
         changed = np.flatnonzero(held != words)
         held[:] = words
-        # The rest of a frame is for the commands round the words.
-        longest = self._channel.frame_items // protocol.items(bits) - 4
+        longest = self._longest()
         for group in np.split(changed, np.flatnonzero(np.diff(changed) > _BRIDGED_WORDS) + 1):
             for first in range(group[0], group[-1] + 1, longest) if len(group) else ():
                 part = words[first : min(first + longest, group[-1] + 1)]

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ringfire
-from golden.circuit import flatten
+from golden.circuit import Connections, flatten
+from golden.psr import psr
+from hdl.compiler import taps
 from hdl.compiler.quantise import quantise
 from ringfire import InputError, Network
 from sim.twin import Twin
@@ -45,7 +47,7 @@ def test_input_cannot_wrap_when_every_source_fires_at_every_step(seed):
     for _ in range(25):
         twin.step(np.full((1, 20), 255))
         assert 0 <= twin.current[0, 0] < 2**27
-    assert twin.v[0, 0] > 2**22 and not twin.limited
+    assert twin.v[0, 0] > 2**22 and not twin.saturated.any()
 
 
 @pytest.mark.parametrize(
@@ -64,3 +66,39 @@ def test_what_a_format_cannot_hold_is_refused(parameters, shape, message):
     net.connect("in", "out", 1, shape=shape)
     with pytest.raises(InputError, match=message):
         ringfire.run(net, steps=1)
+
+
+@given(st.integers(0, 2**32))
+def test_taps_give_each_response_within_limits_that_are_not_slack(seed):
+    rng, count = np.random.default_rng(seed), 200
+    rise, hold, fall = rng.integers(0, rng.choice([2, 6, 40]), (3, count))
+    hold += rise + hold + fall == 0
+    own, zero = np.arange(count), np.zeros(count, np.int64)
+    c = Connections(
+        own, own, zero, rng.integers(0, 3, count), rise, hold, fall, zero, zero + 16, zero
+    )
+    shifts = np.repeat(rng.choice([0, 4], (3, 1)), count, axis=1)
+    height = rng.uniform(-30_000, 30_000, count)
+    made, _, error = taps.lower(c, shifts, height, own, 0)
+    limits = taps.error_limits(c, shifts, height)
+
+    ages = np.arange(c.length.max() + 6)[:, None]
+    since, held = ages - made.age, np.zeros((len(ages), count))
+    shape = np.choose(made.order, [since == 0, since >= 0, np.maximum(since + 1, 0)])
+    np.add.at(held.T, made.target, (shape * (made.value << made.shift)).T)
+    off = abs(held - height * psr(ages, c.delay, rise, hold, fall))
+    assert (off <= limits.each_step + 1e-6).all()
+    assert (off.sum(axis=0) <= error + 1e-6).all() and (error <= limits.summed + 1e-6).all()
+    assert np.median(off.max(axis=0) / limits.each_step) > 0.1
+
+    # The scales are chosen from `tap_sizes`, so no tap may be larger than it says.
+    peaks = taps.tap_sizes(c)[0][made.order, made.target] * abs(height[made.target])
+    assert (abs(made.value << made.shift) <= peaks + 2 * limits.each_step[made.target] + 32).all()
+
+
+def test_a_delayed_reset_is_left_out_only_where_the_threshold_cannot_be_met():
+    net = Network("1 ms")
+    net.add("in", "input")
+    net.add("out", "if", 2, threshold=[1e12, 5000], v_range=20_000, reset="subtract-delayed")
+    net.connect("in", "out", 0.25)
+    assert quantise(flatten(net)).circuit.spiking.weight.tolist() == [0.25, 0.25, -5000]

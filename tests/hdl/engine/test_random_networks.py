@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import ringfire
+from golden.models import MODELS
 from sim.random_networks import NEURON_MODELS, random_network
 
 STEPS = 150
 # In these, nothing happens to reach the traced neurons.
 STILL = (142,)
+FEATURES = ("floor", "onset", "noise", "v_init", "adaptation")
 
 
 def cases():
@@ -38,15 +40,18 @@ def test_the_quick_seeds_use_every_model_reset_and_shape():
     networks = [random_network(seed, 1)[0] for seed in range(30)]
     populations = [p for network in networks for p in network.populations.values()]
     synapses = [s for network in networks for s in network.synapses]
-    assert {p.model for p in populations} == {*NEURON_MODELS, "input", "analog", "pram"}
+    assert {p.model for p in populations} == set(MODELS)
     resets = {
         r if isinstance(r, str) else "beta"
         for p in populations
         if (r := p.given.get("reset")) is not None
     }
     assert resets == {"none", "full", "subtract", "subtract-delayed", "subtract-snntorch", "beta"}
-    assert all(any(key in p.given for p in populations) for key in ("floor", "onset"))
+    assert all(any(key in p.given for p in populations) for key in FEATURES)
     assert any(np.any(p.given.get("threshold", 0) < 0) for p in populations)
-    shapes = {(), ("hold",), ("held",), ("rise",), ("fall",), ("rise", "hold", "fall")}
-    assert {tuple(s.shape) for s in synapses} == shapes
+    shapes = {(), ("held",), ("tau",), ("rise", "fall")}
+    assert {tuple(s.shape) for s in synapses if s.reversal is not None} == shapes
+    shapes |= {("hold",), ("rise",), ("fall",), ("rise", "hold", "fall")}
+    assert {tuple(s.shape) for s in synapses if s.reversal is None} == shapes
+    assert any(s.p for s in synapses)
     assert any(s.release is not None for s in synapses)

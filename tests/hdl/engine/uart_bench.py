@@ -64,7 +64,7 @@ async def equals_the_twin_and_follows_golden(dut):
     circuit = flatten(network)
     settings = {"steps": steps, "inputs": inputs, "trace": list(circuit.neuron_populations())}
     result = await bridge(lambda: ringfire.run(network, on=Device(link, "pins"), **settings))()
-    observed = Observed.of(circuit, result, inputs)
+    observed = Observed.of(circuit, result, inputs, network.seed)
     assert observed.potentials.any() and observed.fired[:, circuit.neurons].any()
     assert hold_to_golden(circuit, observed, label=f"seed {seed()}, ").steps == steps
 

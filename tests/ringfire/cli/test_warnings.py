@@ -111,9 +111,11 @@ def test_no_trained_network_warns_on_its_test_set(cli, data, demo):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["delay512", "dense", "tnli", "resonators", "full"])
+@pytest.mark.parametrize(
+    "name", ["delay512", "dense", "tnli", "resonators", "full", "cuba", "coba", "izhikevich"]
+)
 def test_no_benchmark_warns_in_a_long_run(name):
     full = workloads.full(boards.get("icebreaker").engine)
-    workload = (workloads.standard(256) | {"full": full})[name]
+    workload = (workloads.standard(256) | workloads.large() | {"full": full})[name]
     result = ringfire.run(workload.network, steps=10_000, inputs=workload.inputs(10_000))
     assert result.notes == []

@@ -108,7 +108,7 @@ MISTAKES = [
     ("rise =", "raise =", r"synapses\[0\].shape.raise: unknown key"),
     ('model = "raf"', 'Model = "raf"', "neurons.ring.Model: unknown key; did you mean 'model'"),
     ('model = "raf"', "", "neurons.ring.model: missing"),
-    ('"raf"', '"izhikevich"', "neurons.ring.model: unknown model 'izhikevich'; choose from"),
+    ('"raf"', '"hindmarsh"', "neurons.ring.model: unknown model 'hindmarsh'; choose from"),
     ('"15 mV"', '"15 ms"', "neurons.h1.threshold: '15 ms' is a time; expected a voltage"),
     ('"15 mV"', "15", "neurons.h1.threshold: 15 has no unit"),
     ('"15 mV"', "15 mV", "line 19.*put a quantity in quotes"),

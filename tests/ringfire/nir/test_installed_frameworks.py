@@ -5,9 +5,6 @@ user's cache folder. in_frameworks.py is the part that runs there.
 """
 
 import json
-import os
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
@@ -15,7 +12,6 @@ import numpy as np
 import pytest
 
 import ringfire
-from hdl.toolchain.cache import cached, digest
 from ringfire.nir import TimingWarning, load, save
 
 pytestmark = pytest.mark.slow
@@ -28,24 +24,12 @@ INSTALLS = [
     "nir==1.0.8 nirtorch==2.6 loguru matplotlib packaging pbr requests scipy tqdm",
     "--no-deps snntorch==1.0.0 norse==1.1.0 sinabs==3.1.3 spikingjelly==2.0.0",
 ]
-PYTHON = "Scripts/python.exe" if os.name == "nt" else "bin/python"
-
-
-def call(*command):
-    outside = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
-    done = subprocess.run(command, env=outside, capture_output=True, text=True, timeout=3600)
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
 
 
 @pytest.fixture(scope="module")
-def in_frameworks():
-    def install(folder):
-        call(sys.executable, "-m", "venv", folder)
-        for line in INSTALLS:
-            call(folder / PYTHON, "-m", "pip", "install", "--no-compile", *line.split())
-
-    python = cached("frameworks", digest(INSTALLS, sys.version, sys.base_prefix), install) / PYTHON
-    return lambda *args: call(python, "-P", HERE / "in_frameworks.py", *args)
+def in_frameworks(environment):
+    _, call = environment("frameworks", INSTALLS)
+    return lambda *args: call(HERE / "in_frameworks.py", *args)
 
 
 def test_seeded_models_give_the_frameworks_own_output(in_frameworks, tmp_path):

@@ -1,29 +1,32 @@
-"""Flattens a network into arrays of nodes and connections, with its times in whole steps.
+"""Turns a ``Network`` into a ``Circuit``: numbers its nodes, and lists each of its connections.
 
-A ``Network`` is what the user wrote: named populations, and calls of ``connect``. A ``Circuit`` is
-what golden's simulator and the compiler work from. Every input, neuron and pRAM in it is a *node*
-with a number, in this order: spike inputs, analog inputs, neurons, pRAMs. A pRAM (probabilistic
-RAM) fires at random, with a probability that its inputs look up. A stochastic synapse becomes a
-pRAM of one input between two ordinary connections, and those pRAMs come last.
+This is where times are rounded to steps, and where the faults that show only in the whole network
+are found.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
-from .dynamics import Dynamics, dynamics
-from .errors import InputError
-from .models import MAX_PRAM_INPUTS
-from .network import MAX_NODES, Members, Network, Population, Synapses
+from golden.arrays import Bools, Floats, Ints
+from golden.channels import ChannelPlan
+from golden.dynamics import Dynamics, channel_dynamics, dynamics
+from golden.errors import InputError
+from golden.models import MAX_PRAM_INPUTS
+from golden.network import MAX_NODES, Network, Population, Synapses
+
+from .tables import Circuit, Connections
 
 #: The longest delay, piece of a shape, or refractory time.
 MAX_STEPS = 100_000
 #: The most spikes that one input may give in one step.
 MAX_BURST = 255
+#: The most channels in a network.
+MAX_CHANNELS = 4_000_000
+#: How every note about a conductance that is too large for the step starts.
+TOO_CONDUCTIVE = "conductance too large"
 
 # A weight into a pRAM is part of an address, so it is never rounded to the 8 bits of a dense row.
 _ADDRESS_BITS = 16
@@ -31,111 +34,6 @@ _ADDRESS_BITS = 16
 # The four groups of nodes, in the order in which they are numbered.
 _INPUTS, _ANALOGS, _NEURONS, _PRAMS = range(4)
 _GROUP_OF_MODEL = {"input": _INPUTS, "analog": _ANALOGS, "pram": _PRAMS}
-
-
-@dataclass(frozen=True)
-class Connections:
-    """A table of connections, in which each array has one element a connection.
-
-    ``source`` and ``target`` are node numbers, ``weight`` is in SI units, and the times are in
-    steps. After its ``delay``, the response to a spike is a trapezoid: ``rise``, a plateau of
-    ``hold``, and ``fall``. An impulse has only ``hold`` 1. ``held`` is another thing: a rectangle
-    that a new spike extends. It is an impulse whose source fires for ``held`` steps after a spike.
-    """
-
-    source: Ints
-    target: Ints
-    weight: Floats
-    delay: Ints
-    rise: Ints
-    hold: Ints
-    fall: Ints
-    #: For how many steps a spike keeps the source on, or 0 for a response that adds.
-    held: Ints
-    #: The precision that the hardware gives the weight: 8 or 16.
-    bits: Ints
-    #: The position in ``Network.synapses`` that it came from.
-    origin: Ints
-
-    def __len__(self) -> int:
-        return len(self.source)
-
-    def __getitem__(self, key: Bools | Ints) -> Connections:
-        return Connections(**{name: column[key] for name, column in vars(self).items()})
-
-    @classmethod
-    def join(cls, parts: Sequence[Connections]) -> Connections:
-        """The connections of all ``parts``, in order."""
-        columns = ([getattr(part, f.name) for part in parts] for f in fields(cls))
-        return cls(*(np.concatenate([np.empty(0, np.int64), *each]) for each in columns))
-
-    @property
-    def length(self) -> Ints:
-        """The steps from the start of each response to its end."""
-        return self.rise + self.hold + self.fall
-
-
-@dataclass(frozen=True)
-class Circuit:
-    """A whole network as arrays: what every back end starts from. Make one with ``flatten``."""
-
-    #: The length of a step, in seconds.
-    dt: float
-    populations: Mapping[str, Population]
-    #: Each population's first node.
-    first: Mapping[str, int]
-    #: The node numbers of each group.
-    inputs: slice
-    analogs: slice
-    neurons: slice
-    prams: slice
-    #: The most spikes in a step of each spike input, and the largest |value| of each analog input.
-    burst: Ints
-    limit: Floats
-    #: One element a neuron, so node n is element ``n - neurons.start``.
-    dynamics: Dynamics
-    #: pRAM i's probabilities are ``tables[table_start[i] : table_start[i + 1]]``.
-    tables: Floats
-    table_start: Ints
-    #: The connections that carry spikes, and those that carry their source's value at each step.
-    spiking: Connections
-    graded: Connections
-    #: A name for each element of ``Network.synapses``.
-    origins: tuple[str, ...]
-    #: What flattening rounded or changed, in words for the user.
-    notes: tuple[str, ...]
-
-    @property
-    def size(self) -> int:
-        """How many nodes there are."""
-        return int(self.prams.stop)
-
-    def nodes(self, members: Members) -> Ints:
-        """The node numbers of ``members``."""
-        return self.first[members.population.name] + members.indices
-
-    def population_of(self, node: int) -> Population | None:
-        """The population that has ``node``, or None for the pRAM of a stochastic synapse."""
-        for name, first in self.first.items():
-            if first <= node < first + self.populations[name].size:
-                return self.populations[name]
-        return None
-
-    def name(self, node: int) -> str:
-        """A node as the user would write it, such as "eye[3]"."""
-        population = self.population_of(node)
-        if population is None:
-            return "the pRAM of a stochastic synapse"
-        return f"{population.name}[{node - self.first[population.name]}]"
-
-    def neuron_populations(self) -> dict[str, slice]:
-        """Each population of neurons, to its part of the arrays that have one element a neuron."""
-        starts = {name: first - self.neurons.start for name, first in self.first.items()}
-        return {
-            name: slice(start, start + self.populations[name].size)
-            for name, start in starts.items()
-            if 0 <= start < len(self.dynamics)
-        }
 
 
 def nearest_step(time: Floats, dt: float) -> Floats:
@@ -154,6 +52,22 @@ def flatten(network: Network) -> Circuit:
     return _Flattener(network).circuit()
 
 
+def _adaptation(population: Population) -> Synapses | None:
+    """Adaptation is what an inhibitory, exponential synapse from a neuron to itself would do."""
+    where, given = f"neurons.{population.name}", population.given
+    if ("adaptation" in given) != ("tau_adaptation" in given):
+        raise InputError(f"{where}: give both adaptation and tau_adaptation, or neither")
+    if "adaptation" not in given:
+        return None
+    threshold = population.parameter("threshold")
+    fires = True if threshold is None else np.isfinite(population.numbers("threshold"))
+    if not np.any(fires):
+        raise InputError(f"{where}.adaptation: follows a spike, so give the neurons a threshold")
+    weight, tau = -population.numbers("adaptation") * fires, np.asarray(given["tau_adaptation"])
+    everyone = population[:]
+    return Synapses(everyone, everyone, weight, np.zeros(()), {"tau": tau}, pattern="one-to-one")
+
+
 class _Flattener:
     """Numbers the nodes, and then gathers notes and new pRAMs as it converts the synapses."""
 
@@ -166,28 +80,54 @@ class _Flattener:
         for population in network.populations.values():
             self.groups[_GROUP_OF_MODEL.get(population.model, _NEURONS)].append(population)
         self.first: dict[str, int] = {}
-        self.spans: list[slice] = []
         self.size = 0
-        for group in self.groups:
-            start = self.size
-            for population in group:
-                self.first[population.name] = self.size
-                self.size += population.size
-            self.spans.append(slice(start, self.size))
+        self.spans = [self._number(group) for group in self.groups[:_PRAMS]]
+        real, start = Dynamics.join([self._dynamics(p) for p in self.groups[_NEURONS]]), self.size
+        adaptations = {p.name: s for p in self.groups[_NEURONS] if (s := _adaptation(p))}
+        self.synapses = [*network.synapses, *adaptations.values()]
+        self.origins = (
+            *map(str, network.synapses),
+            *map("the adaptation of {}".format, adaptations),
+        )
+
+        # The channels are numbered before the pRAMs, so they must be known by now.
+        neurons = self.spans[_NEURONS]
+        firsts = (
+            self.first.get(s.target.population.name, 0) - neurons.start for s in self.synapses
+        )
+        self.plan = ChannelPlan(
+            list(zip(self.synapses, firsts, strict=True)), real.rest, network.dt
+        )
+        self.equations = Dynamics.join([real, channel_dynamics(self.plan.decay)])
+        self.first_channel, self.size = start, start + len(self.plan.channels)
+        if self.size > MAX_CHANNELS + start:
+            raise InputError(
+                f"the synapses need {self.size - start:,} states, one for each neuron and each of "
+                f"its values of tau and reversal, and the limit is {MAX_CHANNELS:,}; share values"
+            )
+        self.spans[_NEURONS] = slice(neurons.start, self.size)
+        self.spans.append(self._number(self.groups[_PRAMS]))
         #: For each set of stochastic synapses, (connections, 2): the probability of a response in
         #: a step without a spike, and in one with a spike.
         self.synapse_tables: list[Floats] = []
 
+    def _number(self, group: list[Population]) -> slice:
+        """Give the next node numbers to some populations, and return the span that they take."""
+        start = self.size
+        for population in group:
+            self.first[population.name] = self.size
+            self.size += population.size
+        return slice(start, self.size)
+
     def circuit(self) -> Circuit:
-        inputs, analogs, neurons, prams = self.spans
-        equations = Dynamics.join([self._dynamics(p) for p in self.groups[_NEURONS]])
+        (inputs, analogs, neurons, prams), equations = self.spans, self.equations
         # An analog input, or a neuron that cannot fire, sends its value in place of spikes.
         is_graded = np.zeros(self.size, bool)
         is_graded[analogs] = True
         is_graded[neurons] = np.isinf(equations.threshold)
         parts = [
             part
-            for origin, synapses in enumerate(self.network.synapses)
+            for origin, synapses in enumerate(self.synapses)
             for part in self._connections(origin, synapses, is_graded)
         ]
         connections = Connections.join(parts)
@@ -211,13 +151,27 @@ class _Flattener:
             burst=burst.astype(np.int64),
             limit=self._column(_ANALOGS, "limit"),
             dynamics=equations,
+            channels=self.plan.channels,
             tables=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
             table_start=np.cumsum(np.concatenate([[0], *lengths])),
             spiking=connections[~graded],
             graded=connections[graded],
-            origins=tuple(map(str, self.network.synapses)),
+            plastic=self._plastic(is_graded),
+            origins=self.origins,
             notes=tuple(self.notes),
         )
+
+    def _plastic(self, is_graded: Bools) -> Bools:
+        plastic = np.zeros(self.size, bool)
+        plastic[self.first_channel : self.spans[_NEURONS].stop] = True
+        for synapses in self.synapses:
+            sources = self.first[synapses.source.population.name] + synapses.source.indices
+            prompt = (nearest_step(synapses.delay, self.network.dt) == 0).any()
+            if prompt and not (synapses.shape or synapses.has_channels or is_graded[sources].all()):
+                listed = slice(None) if synapses.pairs is None else synapses.pairs[1]
+                first = self.first[synapses.target.population.name]
+                plastic[first + synapses.target.indices[listed]] = True
+        return plastic
 
     def _column(self, group: int, name: str) -> Floats:
         """A limit for each node of a group: the largest in its population."""
@@ -251,18 +205,24 @@ class _Flattener:
         """The connections of one call of ``connect``. Stochastic synapses add nodes."""
 
         def spread(value: Floats | Ints | int) -> Floats | Ints:
-            return np.broadcast_to(value, synapses.extent).ravel()
+            return synapses.of_connected(np.asarray(value))
 
-        where = str(synapses)
-        shape = {k: self._steps(t, f"{where}: shape.{k}") for k, t in synapses.shape.items()}
+        where = self.origins[origin]
+        times = {key: time for key, time in synapses.shape.items() if key != "tau"}
+        shape = {key: self._steps(time, f"{where}: shape.{key}") for key, time in times.items()}
         adds = bool(shape) and "held" not in shape
-        if shape and np.any(sum(shape.values()) == 0):
+        if shape and (spread(sum(shape.values())) == 0).any():
             raise InputError(f"{where}: the shape is shorter than a step; lengthen it or omit it")
-        source, target = synapses.ends()
+        source, target = map(spread, synapses.ends())
+        target = target + self.first[synapses.target.population.name]
         into_pram = synapses.target.population.model == "pram"
+        if synapses.reversal is not None:
+            self._check_conductance(where, spread(synapses.weight), target)
+        if synapses.has_channels:
+            target = self.first_channel + self.plan.of_group(origin)
         columns = {
             "source": source + self.first[synapses.source.population.name],
-            "target": target + self.first[synapses.target.population.name],
+            "target": target,
             "weight": spread(synapses.weight),
             "delay": spread(self._steps(synapses.delay, f"{where}: delay")),
             "hold": spread(shape.get("hold", 0 if adds else 1)),
@@ -270,15 +230,15 @@ class _Flattener:
             "bits": spread(_ADDRESS_BITS if into_pram else synapses.bits),
             "origin": spread(origin),
         }
-        used = spread(synapses.weight) != 0
-        direct = Connections(**columns)[used]  # type: ignore[arg-type]
+        direct = Connections(**columns)  # type: ignore[arg-type]
         stochastic = synapses.release is not None or synapses.spontaneous is not None
         if is_graded[direct.source].any() and (
-            shape or stochastic or into_pram or direct.delay.any()
+            shape or synapses.has_channels or stochastic or into_pram or direct.delay.any()
         ):
             raise InputError(
                 f"{where}: a source with no threshold sends its value, not spikes, so it takes no "
-                "delay, shape or probability and cannot address a pRAM; give it a threshold?"
+                "delay, shape, reversal or probability and cannot address a pRAM; give it a "
+                "threshold?"
             )
         if into_pram and (shape or (direct.weight % 1).any() or (direct.weight < 0).any()):
             raise InputError(
@@ -296,7 +256,7 @@ class _Flattener:
         self.size += len(direct)
         spontaneous = spread(0 if synapses.spontaneous is None else synapses.spontaneous)
         release = spread(1 if synapses.release is None else synapses.release)
-        self.synapse_tables.append(np.stack([spontaneous, release], 1)[used].astype(np.float64))
+        self.synapse_tables.append(np.stack([spontaneous, release], 1).astype(np.float64))
         if (direct.delay == 0).any():
             self.notes.append(f"{where}: its pRAMs take a step, so a delay of 0 becomes one step")
         zero, one = np.zeros_like(relays), np.ones_like(relays)
@@ -305,6 +265,15 @@ class _Flattener:
             replace(impulse, target=relays, weight=np.ones(len(one)), bits=_ADDRESS_BITS * one),
             replace(direct, source=relays, delay=np.maximum(direct.delay - 1, 0)),
         ]
+
+    def _check_conductance(self, where: str, weight: Floats | Ints, target: Floats | Ints) -> None:
+        """Say so if one response alone is too large for the step. A run watches their sum."""
+        share = weight * self.equations.vi[target.astype(np.int64) - self.spans[_NEURONS].start]
+        if (most := share.max(initial=0)) > 1:
+            self.notes.append(
+                f"{TOO_CONDUCTIVE} in {where}: one response moves the potential {most:.3g} times "
+                "its distance from the reversal potential in a step; shorten dt by that factor"
+            )
 
     def _tables(self, connections: Connections, burst: Floats) -> list[Floats]:
         """The (pRAMs, probabilities) of each population of pRAMs."""
