@@ -14,6 +14,7 @@ from golden.circuit import flatten
 from golden.errors import InputError, RunError
 
 from .hardware import WARM_UP
+from .software import REPEATS
 from .workloads import Workload
 
 MODES = ("numpy", "cpp_standalone")
@@ -38,7 +39,7 @@ def find_python(given: str | None) -> str | None:
 
 
 def simulate(python: str, workload: Workload, mode: str, steps: int) -> dict[str, float]:
-    """``steps_per_s`` of the simulation loop alone, and ``rate_hz``."""
+    """``steps_per_s`` of the loop alone, at best in ``REPEATS`` runs, and ``rate_hz``."""
     network = workload.network
     circuit = flatten(network)
     c, inputs = circuit.spiking, workload.inputs(WARM_UP + steps)
@@ -50,6 +51,9 @@ def simulate(python: str, workload: Workload, mode: str, steps: int) -> dict[str
             "model": network.populations["out"].model,
             "dt": circuit.dt,
             "steps": [WARM_UP, steps],
+            "repeats": REPEATS,
+            "reversal": circuit.channels.reversal,
+            "size": circuit.first_channel,
             "first": circuit.neurons.start,
             "p": circuit.tables,
             "given": next(iter(inputs.values()), np.empty(0)),

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,30 +13,45 @@ from hdl.compiler.image import build_image
 from hdl.compiler.program import write_program
 from hdl.compiler.quantise import quantise
 from ringfire.network import Network
-from ringfire.runtime.session import Session, run
+from ringfire.runtime.session import run
 
 from .hardware import WARM_UP
-from .workloads import Workload, delay512
+from .workloads import Workload, brette, delay512
 
 BATCH = 64
-_REPEATS = 3
+#: Every simulator's time is the best of this many runs.
+REPEATS = 3
 
 
 def simulate(workload: Workload, on: str, steps: int, trials: int = 1) -> dict[str, float]:
-    """The best of three runs, with spikes recorded. ``steps_per_s`` counts every trial's steps."""
-    inputs = workload.inputs(steps)
-    with Session(workload.network, on=on, trials=trials, record="out") as session:
-        session.run(steps=WARM_UP, inputs=workload.inputs(WARM_UP))
-        counts = []
-        seconds = _best(
-            lambda: counts.append(session.run(steps=steps, inputs=inputs).counts("out"))
-        )
-    rate = float(np.mean(counts) / (steps * workload.network.dt))
-    return {"steps_per_s": trials * steps / seconds, "rate_hz": rate, "spikes": int(np.sum(counts))}
+    """The best of ``REPEATS`` calls of ``ringfire.run``, with spikes recorded.
+
+    ``steps_per_s`` counts every trial's steps, over the whole call. ``setup_s`` is the part of that
+    time that a run of no steps takes, to flatten and compile the network.
+    """
+    network, total = workload.network, WARM_UP + steps
+    inputs = workload.inputs(total)
+    job = partial(run, network, steps=total, inputs=inputs, on=on, trials=trials, record="out")
+    # The first run loads the twin's compiled loop, and gives the spikes to count.
+    result = job()
+    spikes = sum(
+        int((trial.times > (WARM_UP - 0.5) * network.dt).sum())
+        for trial in (result.spikes("out", trial=n) for n in range(trials))
+    )
+    del result
+    return {
+        "steps_per_s": trials * total / _best(job),
+        "setup_s": _best(lambda: run(network, steps=0, on=on, trials=trials)),
+        "rate_hz": spikes / (trials * len(network.populations["out"]) * steps * network.dt),
+        "spikes": spikes,
+    }
 
 
 def scaling(steps: int) -> dict[str, dict[str, float]]:
-    """For delay512, how many times the time and the memory grow with ten times the work."""
+    """How many times the time and the memory grow with ten times the work.
+
+    The work is delay512's, except where a name says "cuba". That row has CUBA's own figures too.
+    """
     usual, wide = delay512().network, delay512(fan_out=300).network
     size, nothing = boards.get("ulx3s-85f").engine, np.empty(0, np.int64)
 
@@ -44,6 +60,9 @@ def scaling(steps: int) -> dict[str, dict[str, float]]:
         build_image(q, write_program(q, nothing, nothing), size)
 
     found = {"compile, synapses": _growth(lambda: compile_(usual), lambda: compile_(wide))}
+    small, large = partial(_start_cuba, 1), partial(_start_cuba, 10)
+    own = {"seconds": _best(small), "megabytes": _peak(small) / 1e6}
+    found["build and compile cuba, synapses"] = _growth(small, large) | own
     for on in ("golden", "twin"):
 
         def job(network: Network, count: int, on: str = on) -> Callable[[], object]:
@@ -54,13 +73,18 @@ def scaling(steps: int) -> dict[str, dict[str, float]]:
     return found
 
 
+def _start_cuba(times: int) -> None:
+    """Build and compile CUBA, with ``times`` the neurons and as many synapses for each."""
+    run(brette(conductances=False, size=4000 * times, p=0.02 / times).network, steps=0)
+
+
 def _growth(small: Callable[[], object], large: Callable[[], object]) -> dict[str, float]:
     return {"time": _best(large) / _best(small), "memory": _peak(large) / _peak(small)}
 
 
 def _best(job: Callable[[], object]) -> float:
     seconds = []
-    for _ in range(_REPEATS):
+    for _ in range(REPEATS):
         start = time.process_time()
         job()
         seconds.append(time.process_time() - start)

@@ -7,16 +7,14 @@ import boards
 from hdl.tables import aligned
 
 from . import hardware, peer, software
-from .workloads import standard
-
-#: The share by which a firing rate may differ from golden's, beyond four standard errors of a
-#: Poisson count: the simulators draw different random numbers.
-RATE_TOLERANCE = 0.03
+from .workloads import large, standard
 
 #: The bank that each family is to run in real time. Software runs the smaller.
 RESONATORS = {"ice40": 256, "ecp5": 1024}
 # Software runs this many times the hardware's steps, so that timers and rates are steady.
 _LONGER = 5
+# Compiled code runs ten times as many again.
+_COMPILED = ("twin", "brian2_cpp_standalone")
 
 
 @dataclass
@@ -35,6 +33,8 @@ class Results:
     software: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
     scaling: dict[str, dict[str, float]] = field(default_factory=dict)
     boards: dict[str, BoardFigures] = field(default_factory=dict)
+    #: Each workload's ``rate_tolerance``.
+    rate_tolerances: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, object]:
         """The document that ``ringfire bench --json`` prints, without what was not measured."""
@@ -62,17 +62,18 @@ def measure(
     """Measure software, and then each board's simulated engine. ``say`` is told of progress."""
     results = Results()
     # Software is quick and may fail for reasons outside, so it goes first.
-    for name, workload in standard(min(RESONATORS.values())).items():
+    for name, workload in (standard(min(RESONATORS.values())) | large()).items():
         say(f"software: {name}")
         runs = results.software[name] = {}
-        for on in ("golden", "twin"):
-            runs[on] = software.simulate(workload, on, _LONGER * steps)
+        results.rate_tolerances[name] = workload.rate_tolerance
+        for on in ("golden", "twin", *(f"brian2_{mode}" for mode in peer.MODES if brian2)):
+            length = _LONGER * steps * (10 if on in _COMPILED else 1)
+            if on.startswith("brian2_"):
+                runs[on] = peer.simulate(str(brian2), workload, on.removeprefix("brian2_"), length)
+                continue
+            runs[on] = software.simulate(workload, on, length)
             if name == "delay512":
-                runs[f"{on}_batch"] = software.simulate(
-                    workload, on, steps // 4 + 1, software.BATCH
-                )
-        for mode in peer.MODES if brian2 else ():
-            runs[f"brian2_{mode}"] = peer.simulate(str(brian2), workload, mode, 3 * _LONGER * steps)
+                runs[f"{on}_batch"] = software.simulate(workload, on, length // 20, software.BATCH)
     if scaling:
         say("software: ten times the synapses, and the duration")
         results.scaling = software.scaling(steps)
@@ -93,13 +94,17 @@ def measure(
 
 
 def disagreements(results: Results) -> list[str]:
-    """The simulators whose firing rate is not golden's."""
+    """The simulators whose firing rate is not golden's.
+
+    They draw different random numbers, so four standard errors of a Poisson count are allowed too.
+    """
     return [
         f"{name}: {simulator} fires at {run['rate_hz']:.3g} Hz, and golden at {golden:.3g} Hz"
         for name, runs in results.software.items()
         for golden, spikes in [(runs["golden"]["rate_hz"], max(1, runs["golden"]["spikes"]))]
+        for tolerance in [results.rate_tolerances[name]]
         for simulator, run in runs.items()
-        if abs(run["rate_hz"] - golden) > (RATE_TOLERANCE + 4 * (2 / spikes) ** 0.5) * golden
+        if abs(run["rate_hz"] - golden) > (tolerance + 4 * (2 / spikes) ** 0.5) * golden
     ]
 
 

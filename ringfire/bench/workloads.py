@@ -12,6 +12,9 @@ from ringfire.network import Network
 #: For each input population, an array of (steps, size).
 Inputs = dict[str, Counts | Floats]
 
+# In a recurrent network the neurons' rates rise and fall together, so their errors do not cancel.
+_CHAOTIC = 0.1
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -19,6 +22,8 @@ class Workload:
 
     network: Network
     inputs: Callable[[int], Inputs] = lambda steps: {}
+    #: The share by which two simulators' firing rates may differ, beyond the error of counting.
+    rate_tolerance: float = 0.03
 
 
 def delay512(fan_out: int = 30) -> Workload:
@@ -84,6 +89,41 @@ def resonators(count: int) -> Workload:
     return Workload(net, inputs)
 
 
+def brette(*, conductances: bool, size: int = 4000, p: float = 0.02) -> Workload:
+    """COBA or CUBA, as ``examples/coba.py`` and ``examples/cuba.py`` have them."""
+    net, start = Network("0.1 ms"), np.random.default_rng(1).uniform(-0.06, -0.05, size)
+    lif = {"C": "200 pF", "tau": "20 ms", "threshold": "-50 mV", "v_reset": "-60 mV"}
+    lif |= {"rest": "-60 mV", "bias": "200 pA"} if conductances else {"rest": "-49 mV"}
+    out = net.add("out", "lif", size, **lif, refractory="5 ms", v_init=start)
+    for source, tau, current, conductance, reversal in (
+        (out[: size * 4 // 5], "5 ms", "16.2 pA", "6 nS", "0 mV"),
+        (out[size * 4 // 5 :], "10 ms", "-90 pA", "67 nS", "-80 mV"),
+    ):
+        weight, potential = (conductance, reversal) if conductances else (current, None)
+        net.connect(source, out, weight, shape={"tau": tau}, reversal=potential, p=p)
+    return Workload(net, rate_tolerance=_CHAOTIC)
+
+
+def izhikevich() -> Workload:
+    """Izhikevich's network of 2003, as ``examples/izhikevich.py`` has it."""
+    net, rng, excites = Network("1 ms"), np.random.default_rng(0), np.arange(1000) < 800
+    r = rng.random(1000)
+    excitatory: dict[str, float | Floats]
+    inhibitory: dict[str, float | Floats]
+    excitatory = {"a": 0.02, "b": 0.2, "c": -65 + 15 * r**2, "d": 8 - 6 * r**2, "noise": 5}
+    inhibitory = {"a": 0.02 + 0.08 * r, "b": 0.25 - 0.05 * r, "c": -65, "d": 2, "noise": 2}
+    both = {key: np.where(excites, excitatory[key], inhibitory[key]) for key in excitatory}
+    out = net.add("out", "izhikevich", 1000, **both)
+    net.connect(out, out, rng.random((1000, 1000)) * np.where(excites, 0.5, -1)[:, None])
+    return Workload(net, rate_tolerance=_CHAOTIC)
+
+
+def large() -> dict[str, Workload]:
+    """The field's standard networks, by name. No engine's own memory holds them."""
+    cuba, coba = brette(conductances=False), brette(conductances=True)
+    return {"cuba": cuba, "coba": coba, "izhikevich": izhikevich()}
+
+
 def full(size: boards.Engine) -> Workload:
     """Every node of an engine, and as many synapses as leave it a little of its memory."""
     rng, net = np.random.default_rng(1), Network("1 ms")
@@ -96,6 +136,6 @@ def full(size: boards.Engine) -> Workload:
 
 
 def standard(resonator_count: int) -> dict[str, Workload]:
-    """The four workloads, by name."""
+    """The four workloads that every board holds, by name."""
     bank = resonators(resonator_count)
     return {"delay512": delay512(), "dense": dense(), "tnli": tnli(), "resonators": bank}

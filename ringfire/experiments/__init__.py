@@ -22,6 +22,7 @@ EXPERIMENTS = {
     "stochastic-synapses": "1-pRAMs make any spike train more like a random one.",
     "variability": "Inhibition makes a TNLI fire irregularly.",
     "gain": "Inhibition flattens a TNLI's transfer function.",
+    "shunting": "Conductances shunt, where the TNLI's currents cannot.",
     "resonance": "A RAF neuron rings, rebounds and prefers one rhythm.",
     "logic": "One RAF neuron computes OR, AND or XOR.",
     "firing-rate": "IF and LIF rates follow their closed forms; a dendrite tells order.",

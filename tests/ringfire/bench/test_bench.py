@@ -58,7 +58,7 @@ def test_a_rate_that_disagrees_is_named():
         "twin": {"rate_hz": 30.5},
         "x": {"rate_hz": 33},
     }
-    assert suite.disagreements(suite.Results({"w": runs})) == [
+    assert suite.disagreements(suite.Results({"w": runs}, rate_tolerances={"w": 0.03})) == [
         "w: x fires at 33 Hz, and golden at 30 Hz"
     ]
 
@@ -82,11 +82,10 @@ def test_a_python_without_brian2_is_refused(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif("RINGFIRE_BRIAN2" not in os.environ, reason="RINGFIRE_BRIAN2 names no python")
-@pytest.mark.parametrize("name", ["delay512", "dense", "resonators"])
-def test_brian2_runs_the_same_network(name):
-    workload = workloads.standard(256)[name]
-    theirs = peer.simulate(os.environ["RINGFIRE_BRIAN2"], workload, "numpy", 2000)
+@pytest.mark.parametrize("name", ["delay512", "dense", "resonators", "cuba", "coba", "izhikevich"])
+def test_brian2_runs_the_same_network(name, brian2):
+    workload = (workloads.standard(256) | workloads.large())[name]
+    theirs = peer.simulate(str(brian2[0]), workload, "numpy", 2000)
     assert theirs["rate_hz"] == pytest.approx(
         software.simulate(workload, "golden", 2000)["rate_hz"], rel=0.1
     )

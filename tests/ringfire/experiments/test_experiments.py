@@ -11,7 +11,7 @@ from ringfire.experiments.bam_thesis import PARAMETERS
 from ringfire.experiments.comparison import compare
 from ringfire.experiments.experiment import Claim, Lab, near
 
-NINE = [name for name in experiments.EXPERIMENTS if name not in experiments.ON_REQUEST]
+USUAL = [name for name in experiments.EXPERIMENTS if name not in experiments.ON_REQUEST]
 #: What the project promises, written apart from the claims: (least, most).
 PROMISED = {
     "motion": {"reverse_spikes": (0, 0)},
@@ -33,7 +33,7 @@ TINY = {
 }
 
 
-@pytest.mark.parametrize("name", NINE)
+@pytest.mark.parametrize("name", USUAL)
 def test_it_is_reproduced_on_the_twin(name):
     comparison = compare(name, Lab("twin"), getattr(experiments.module(name), "QUICK", {}))
     assert not comparison.failures, comparison.table()
@@ -46,7 +46,7 @@ def test_it_is_reproduced_on_the_twin(name):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # statistics of very short runs
 @pytest.mark.parametrize(
-    "name", [n if n == "motion" else pytest.param(n, marks=pytest.mark.slow) for n in NINE]
+    "name", [n if n == "motion" else pytest.param(n, marks=pytest.mark.slow) for n in USUAL]
 )
 def test_the_rtl_gives_the_twin_s_figures(name):
     rtl, twin = (experiments.figures(name, on=on, **TINY.get(name, {})) for on in ("rtl", "twin"))
