@@ -17,15 +17,32 @@ RTL_TESTS = (
     "tests/hdl/link",
     "tests/ringfire/runtime/device/test_faults.py",
 )
-#: Those that hold the compiler and the twin to golden, to the RTL or to known values.
+#: Those that hold the compiler and the twin to golden, to the RTL or to known values. The
+#: twin's loop is mutated without Numba, which is slow, so it gets only the smaller networks.
+KERNEL_TESTS = (
+    "tests/golden/test_channels.py",
+    "tests/hdl/compiler/test_quantise.py",
+    "tests/hdl/engine/test_random_networks.py",
+    "tests/hdl/engine/test_sessions.py",
+    "tests/ringfire/nir/test_frameworks.py",
+    "tests/ringfire/runtime/test_saturation.py",
+    "tests/sim/test_twin.py",
+)
 SOFTWARE_TESTS = (
+    "tests/golden/test_channels.py",
     "tests/hdl/compiler",
     "tests/hdl/cores/test_parameters.py",
     "tests/hdl/engine",
     "tests/hdl/test_lowering.py",
-    "tests/sim/test_twin.py",
+    "tests/release/test_spikes.py",
+    "tests/ringfire/bench",
+    "tests/ringfire/cli/test_warnings.py",
+    "tests/ringfire/nir/test_frameworks.py",
+    "tests/ringfire/runtime/test_saturation.py",
+    "tests/ringfire/runtime/test_updates.py",
     "tests/ringfire/test_api.py",
     "tests/ringfire/test_report.py",
+    "tests/sim/test_twin.py",
 )
 
 

@@ -17,22 +17,23 @@ from sim.mutation.parts import MODULES, Request, Verdict, hunt_part, say
 REASONS = Path("tests/surviving_mutants.toml")
 #: The share of each part's mutants that must die. Many mutants of the software only change a
 #: choice that is right either way, such as a margin or a tie, so less is asked of it.
-GOALS = {"rtl": 0.95, "software": 0.8}
+GOALS = {"rtl": 0.95, "software": 0.8, "kernel": 0.8}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = argparse.ArgumentParser(
         prog="python -m sim.mutation",
-        description="Put faults into the RTL, and into the software (the compiler and the twin), "
-        f"and see that the tests fail. Fails unless {GOALS['rtl']:.0%} and {GOALS['software']:.0%} "
-        f"of them are killed, and each of the rest has a reason in {REASONS}.",
+        description="Put faults into the RTL, the software (the compiler and the twin's tables) "
+        "and the twin's kernel, and see that the tests fail. Fails unless "
+        f"{GOALS['rtl']:.0%} of the first and {GOALS['software']:.0%} of the others are killed, "
+        f"and each of the rest has a reason in {REASONS}.",
     )
     add = parser.add_argument
     add("tests", nargs="*", help="tests to run (default: the quick ones of each part)")
-    add("--part", action="append", choices=list(MODULES), help="may be repeated (default: both)")
+    add("--part", action="append", choices=list(MODULES), help="may be repeated (default: all)")
     add("--count", type=int, default=100, help="mutants to draw from each part (default: 100)")
-    add("--seed", type=int, default=1, help="another seed gives a fresh draw (default: 1)")
+    add("--seed", type=int, default=7, help="another seed gives a fresh draw (default: 7)")
     add("--only", action="append", metavar="X", help="try only mutant X, or those under path X")
     add("--out", type=Path, default=Path("build/mutation.json"), help="(default: %(default)s)")
     try:

@@ -1,5 +1,6 @@
-"""The two parts that are mutated, the tests that judge each, and the hunt through one of them."""
+"""The three parts that are mutated, the tests that judge each, and the hunt through one of them."""
 
+import os
 import sys
 import tempfile
 import warnings
@@ -20,9 +21,14 @@ from sim.mutation.software import SoftwareMutator
 
 MODULES = {
     "rtl": ("hdl.stages", "hdl.cores", "hdl.engine", "hdl.link"),
-    "software": ("hdl.compiler", "hdl.lowering", "sim.twin"),
+    "software": ("hdl.compiler", "hdl.lowering", "sim.twin.model", "sim.twin.tables"),
+    "kernel": ("sim.twin.kernel",),
 }
-_TESTS = {"rtl": regression.RTL_TESTS, "software": regression.SOFTWARE_TESTS}
+_TESTS = {
+    "rtl": regression.RTL_TESTS,
+    "software": regression.SOFTWARE_TESTS,
+    "kernel": regression.KERNEL_TESTS,
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,9 @@ def hunt_part(request: Request) -> Verdict:
             mutator = RTLMutator(MODULES["rtl"], Path(scratch))
             possible = _shipped_logic(mutator)
         else:
-            mutator = SoftwareMutator(MODULES["software"])
+            if request.part == "kernel":  # as only plain Python can ask whether a mutant is on
+                os.environ["NUMBA_DISABLE_JIT"] = "1"
+            mutator = SoftwareMutator(MODULES[request.part])
             possible = mutator.possible
         drawn = draw(possible, request.count, request.seed)
         # All are built in, even with `only`, so that the models in the cache serve again.

@@ -3,13 +3,19 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import boards
+from golden.circuit import flatten
+from hdl.compiler.image import build_image
+from hdl.compiler.program import write_program
+from hdl.compiler.quantise import quantise
 from hdl.compiler.rows import Placed, lay_out
 from hdl.compiler.taps import DENSE_UNIT
 from hdl.engine.layouts import DENSE, Layouts, Special
+from ringfire import Network
 
 
 def walk(words, source, ring, layouts):
@@ -69,3 +75,15 @@ def test_rows_hold_their_taps(board, ring, longest, count, coarse_share, seed):
         for i in np.flatnonzero(taps.source == source):
             expected[age[i], taps.target[i]] += value[i]
         assert walk(words, source, ring, layouts) == expected
+
+
+@pytest.mark.parametrize(
+    ("neurons", "delay", "ring"),
+    [(1, 0, 1), (1, 1, 2), (1, 2, 4), (256, 30, 8), (257, 30, 4), (1024, 30, 2), (1025, 30, 1)],
+)
+def test_the_ring_is_the_longest_that_is_useful_and_fits(neurons, delay, ring):
+    net, nothing = Network("1 ms"), np.empty(0, np.int64)
+    net.connect(net.add("in", "input"), net.add("out", "mcp", neurons), 0.5, delay * net.dt)
+    q, size = quantise(flatten(net)), boards.get("icebreaker").engine
+    assert size.accumulators == 2048
+    assert build_image(q, write_program(q, nothing, nothing), size).ring == ring
