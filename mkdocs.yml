@@ -26,6 +26,7 @@ nav:
       - network-files.md
       - input-files.md
       - models.md
+      - brian2.md
       - sweeps.md
       - reproduce.md
       - api.md
