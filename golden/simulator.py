@@ -136,7 +136,9 @@ class Simulator:
         self._floored = bool(np.isfinite(d.floor).any())
         self._resets = {Reset(kind): d.reset == kind for kind in np.unique(d.reset)}
         # "At least the threshold" is "above the float just below it", so one comparison serves.
-        self._fires_above = np.where(d.inclusive, np.nextafter(d.threshold, -np.inf), d.threshold)
+        # An infinite threshold stays so, or a potential that diverges would pass for a spike.
+        lowered = d.inclusive & np.isfinite(d.threshold)
+        self._fires_above = np.where(lowered, np.nextafter(d.threshold, -np.inf), d.threshold)
         # Only a pRAM with inputs has more than one probability.
         self._addressed = len(circuit.tables) > self._prams
         self._single = not (circuit.burst > 1).any()

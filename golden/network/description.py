@@ -259,6 +259,12 @@ class Network:
     ) -> Floats | Sparse:
         """One quantity of some synapses, in SI units. A sparse matrix is checked later."""
         extent, receiver = wiring.extent, wiring.target.population
+        # A pint quantity passes for the matrix that it holds, which would lose its unit.
+        if isinstance(matrix := getattr(value, "magnitude", None), Sparse):
+            one = 1 * getattr(value, "units")  # noqa: B009, since the type does not know of pint
+            value = matrix * float(
+                self._numbers(one, spec, receiver.model, receiver.physical, field)
+            )
         if isinstance(value, Sparse):
             if len(extent) != 2:
                 raise InputError(f"{field}: a sparse matrix goes without pairs or a pattern")

@@ -34,6 +34,8 @@ class Sparse(Protocol):
     def tocoo(self) -> _Coordinates:
         """Its entries, each with its row and column."""
 
+    def __mul__(self, factor: float) -> "Sparse": ...
+
 
 def checked_pairs(pairs: ArrayLike, sources: int, targets: int, where: str) -> Pairs:
     """``pairs`` as two arrays of positions, among so many ``sources`` and ``targets``."""
@@ -76,7 +78,7 @@ def entries(matrix: Sparse, extent: tuple[int, ...], where: str) -> tuple[Pairs,
     if tuple(matrix.shape) != extent:
         raise InputError(f"{where} has shape {matrix.shape}; give {extent} (sources, targets)")
     given = matrix.tocoo()
-    if given.data.dtype.kind not in "iuf":
+    if given.data.dtype.kind not in "biuf":
         raise InputError(f"{where}: expected real numbers, not a matrix of {given.data.dtype}")
     cells, which = np.unique(
         given.row.astype(np.int64) * extent[1] + given.col, return_inverse=True

@@ -31,9 +31,13 @@ def read_sparse(path: Path, limit: int) -> coo_array:
 
     def read(name: str) -> NDArray[np.generic]:
         with open_array(path, name, records=name == "format") as stored:
-            return stored.read(1 if name == "format" else limit)
+            array = stored.read(1 if name == "format" else limit)
+        if name not in ("format", "data") and array.dtype.kind not in "iu":
+            raise InputError(f"{path}: the sparse matrix is damaged ({name} must be integers)")
+        return array
 
-    layout, shape, data = "".join(read("format").astype(str).flat), read("shape"), read("data")
+    stated, shape, data = read("format").ravel().tolist(), read("shape"), read("data")
+    layout = "".join(s.decode(errors="replace") if isinstance(s, bytes) else str(s) for s in stated)
     if layout not in ("csr", "csc", "coo") or shape.shape != (2,) or shape.max() > MAX_NODES:
         raise InputError(
             f"{path}: holds a {layout[:20]} matrix of shape {shape.tolist()[:3]}; save one of "

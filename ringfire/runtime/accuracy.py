@@ -20,11 +20,12 @@ from sim.twin import Twin
 
 #: How every note about lost precision starts.
 PRECISION_LOST = "precision lost"
+_TOO_INHIBITED = "inhibition too strong"
 
 
 def is_warning(note: str) -> bool:
-    """Whether a result's note tells of lost precision, saturation or too large a conductance."""
-    return note.startswith((PRECISION_LOST, TOO_CONDUCTIVE)) or " saturated" in note
+    """Whether a result's note tells of lost precision, saturation or too long a step."""
+    return note.startswith((PRECISION_LOST, TOO_CONDUCTIVE, _TOO_INHIBITED)) or " saturated" in note
 
 
 def precision_notes(q: Quantised, loss: Loss) -> dict[str, str]:
@@ -89,6 +90,31 @@ def conductance_notes(circuit: Circuit, peak: Floats) -> dict[str, str]:
             )
             if unstable[span].any():
                 raise RunError(f"{notes[name]}. It would diverge, so the run was stopped")
+    return notes
+
+
+def inhibition_notes(circuit: Circuit, peak: Floats) -> dict[str, str]:
+    """A note for each Izhikevich population that its bias and conductances can make unstable.
+
+    With the input held, a step is a quadratic map of v. Its slope at the resting point is 1 less
+    the root of its discriminant, and below -1 each step overshoots that point by more than the
+    last. All of the ``peak`` conductance is taken to pull toward the lowest reversal potential.
+    """
+    d, channels, notes = circuit.dynamics, circuit.channels, {}
+    if not d.izhikevich.any():
+        return {}
+    lowest = np.full(len(d), np.inf)
+    np.minimum.at(lowest, channels.owner[channels.conductances], channels.reversal)
+    drive = d.vi * d.bias + peak * np.where(np.isfinite(lowest), lowest, 0)
+    discriminant = np.where(d.izhikevich, (d.vv - 1 - peak) ** 2 - 4 * d.square * drive, 0)
+    for name, span in circuit.neuron_populations().items():
+        if discriminant[span].max(initial=0) > 4:
+            neuron = span.start + int(discriminant[span].argmax())
+            notes[name] = (
+                f"{_TOO_INHIBITED} for the step in {circuit.name(circuit.neurons.start + neuron)}: "
+                "its potential can swing from step to step and give false spikes; shorten dt by a "
+                f"factor of at least {np.sqrt(discriminant[neuron]):.2g}, or weaken the inhibition"
+            )
     return notes
 
 

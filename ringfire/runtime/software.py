@@ -16,7 +16,7 @@ from golden.simulator import NEVER, Simulator
 from hdl.compiler.quantise import quantise
 from sim import twin
 
-from .accuracy import Watch, conductance_notes, saturation_notes
+from .accuracy import Watch, conductance_notes, inhibition_notes, saturation_notes
 from .backend import Block, Emit, Setup
 from .latency import latency_steps
 
@@ -45,6 +45,7 @@ class _Software:
         self.block_steps = max(1, min(_BLOCK_STEPS, most // setup.trials))
         self._overshoots: dict[str, str] = {}
         self._too_conductive: dict[str, str] = {}
+        self._too_inhibited = inhibition_notes(circuit, np.zeros(len(circuit.dynamics)))
 
     def close(self) -> None:
         """Free the model's memory."""
@@ -53,6 +54,7 @@ class _Software:
     def _look_back(self, circuit: Circuit, first_overshoot: Ints, peak_conductance: Floats) -> None:
         """Add to the lasting notes, from the model's attributes of those names."""
         self._too_conductive = conductance_notes(circuit, peak_conductance) | self._too_conductive
+        self._too_inhibited |= inhibition_notes(circuit, peak_conductance)
         if first_overshoot.min(initial=NEVER) == NEVER:
             return
         for name, span in circuit.neuron_populations().items():
@@ -65,7 +67,8 @@ class _Software:
                 )
 
     def _lasting_notes(self) -> tuple[str, ...]:
-        return (*self._overshoots.values(), *self._too_conductive.values())
+        unstable = self._too_inhibited | self._too_conductive
+        return (*self._overshoots.values(), *unstable.values())
 
 
 class Golden(_Software):
@@ -132,6 +135,7 @@ class Twin(_Software):
     def look_ahead(self, q: Quantised) -> None:
         """Take the notes of an update to ``q`` that a replay has yet to reach."""
         self._watch.expect(q)
+        self._too_inhibited |= inhibition_notes(q.circuit, np.zeros(len(q.vv)))
 
     @property
     def watching(self) -> bool:

@@ -17,8 +17,9 @@ def check_update(old: Circuit, new: Circuit) -> list[str]:
     if not all(map(np.array_equal, _outline(old), _outline(new))):
         raise InputError(
             "update: the populations, their inputs' limits, rests and kinds of reset, which "
-            "neurons have noise, and the groups of synapses, with their ends, shapes and reversal "
-            "potentials, must stay; use reset(network)"
+            "neurons have noise, tau_adaptation, and the groups of synapses, with their ends, "
+            "shapes and reversal potentials, must stay. So must which weights are 0, where they "
+            "have a release or each their own tau or reversal; use reset(network)"
         )
     for name, population in new.populations.items():
         if latency_steps(population, new.dt) != latency_steps(old.populations[name], old.dt):

@@ -48,7 +48,21 @@ class Variation:
                 _table(self._document, place).get(place.name), dict
             ):
                 raise InputError(f"--set {key}: the network gives no such quantity to multiply")
+            table = _table(self._document, place) if place.name == "p" else {}
+            if "pairs" in table:
+                raise InputError(
+                    f"--set {key}: these synapses have fixed pairs, or a matrix with values for "
+                    "only the pairs that were drawn; give them p and one value of each quantity"
+                )
             self.grid[key] = [_value(text, place, key) for text in texts]
+        #: What the user should know of how the points are built.
+        self.notes = [
+            f"synapses[{number}] keep the same pairs for every seed; to draw them again, give "
+            "them one value of each quantity and no matrix"
+            for number, synapses in enumerate(network.synapses)
+            if synapses.p is not None
+            and "pairs" in _table(self._document, _Place(("synapses", number), "p", PROBABILITY))
+        ]
 
     @property
     def document(self) -> Document:

@@ -109,3 +109,35 @@ def test_zeros_do_not_count_toward_the_limit():
 def test_a_mistake_is_named(given, message):
     with pytest.raises(InputError, match=message):
         two_populations().connect("a", "b", **{"weight": 0.1} | given)
+
+
+def test_a_sparse_matrix_keeps_its_pint_unit():
+    import pint
+
+    net, eye = two_populations(2, 2), sparse.csr_array(np.eye(2))
+    synapses = net.connect("a", "b", eye > 0, delay=pint.Quantity(2 * eye, "ms"))
+    assert (synapses.weight.tolist(), synapses.delay.tolist()) == ([1, 1], [0.002, 0.002])
+    with pytest.raises(InputError, match="delay"):
+        net.connect("a", "b", eye, delay=pint.Quantity(eye, "kg"))
+
+
+@pytest.mark.parametrize("wrong", [{"format": b"\xff\xfe"}, {"row": [0.5, 1.7]}])
+def test_a_sparse_file_with_arrays_of_the_wrong_type_is_refused(tmp_path, wrong):
+    from ringfire.files.sparse import read_sparse
+
+    arrays = {"format": b"coo", "shape": [2, 2], "data": [1, 1], "row": [0, 1], "col": [0, 1]}
+    np.savez(tmp_path / "w.npz", **arrays | wrong)
+    with pytest.raises(InputError, match=r"w\.npz"):
+        read_sparse(tmp_path / "w.npz", 100)
+
+
+def test_a_sweep_says_when_it_cannot_draw_the_pairs_again():
+    from ringfire.sweep.variation import Variation
+
+    net = two_populations(2, 2)
+    net.connect("a", "b", 1, p=0.5)
+    net.connect("a", "b", np.ones((2, 2)), p=0.5)
+    (note,) = Variation(net, {"synapses[0].p": ["0.1"]}).notes
+    assert note.startswith("synapses[1] keep the same pairs")
+    with pytest.raises(InputError, match="one value of each quantity"):
+        Variation(net, {"synapses[1].p": ["0.1"]})

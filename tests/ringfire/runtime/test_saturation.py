@@ -148,3 +148,34 @@ def test_a_polynomial_that_is_too_steep_at_once_says_so(on, cell):
     net = ringfire.Network("1 ms")
     net.add("cell", tau=0.005, **cell)
     assert "polynomial grows too fast" in ringfire.run(net, steps=1, on=on).notes[-1]
+
+
+def inhibited(dt, bias=0, conductance=0):
+    net = ringfire.Network(dt)
+    net.add("in", "input")
+    net.add("cell", "izhikevich", bias=bias)
+    if conductance:
+        net.connect("in", "cell", conductance, reversal=-90, shape={"held": "200 ms"})
+    return net
+
+
+@pytest.mark.parametrize("on", ["golden", "twin"])
+@pytest.mark.parametrize(("dt", "how"), [("1 ms", {"bias": -60}), ("2 ms", {"conductance": 0.5})])
+def test_false_spikes_from_inhibiting_an_izhikevich_neuron_are_reported(on, dt, how):
+    def run(step):
+        net = inhibited(step, **how)
+        spikes = np.arange(round(0.1 / net.dt))[:, None] == 0
+        return ringfire.run(net, "100 ms", inputs={"in": spikes}, on=on)
+
+    coarse, fine = run(dt), run("0.1 ms")
+    assert coarse.counts("cell").sum() > 10
+    assert any("inhibition too strong for the step in cell" in note for note in coarse.notes)
+    assert fine.counts("cell").sum() == 0
+    assert not any("inhibition" in note for note in fine.notes)
+
+
+def test_a_potential_that_diverges_does_not_reach_an_infinite_threshold():
+    net = ringfire.Network("1 ms")
+    net.add("cell", "izhikevich", bias=20, threshold=np.inf)
+    with pytest.raises(ringfire.RunError, match="diverged"):
+        ringfire.run(net, "100 ms", on="golden")
