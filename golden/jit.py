@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -23,11 +24,12 @@ _NO_ARRAYS = {"_nrt": False}
 _unregistered: list[Callable[..., object]] = []
 
 
-def compiled(function: Function, **options: bool) -> Function:
+def compiled(function: Function, variant: str = "", **options: bool) -> Function:
     """A decorator that compiles ``function`` when it is first called, with Numba's ``options``.
 
     A division by zero then gives inf or NaN, as in NumPy, and raises nothing. If the cache folder
-    cannot be written, the function is compiled again in each process.
+    cannot be written, the function is compiled again in each process. Numba notices a change only
+    to the function's own file, so ``variant`` must describe whatever it takes from other files.
     """
     import numba
 
@@ -35,6 +37,8 @@ def compiled(function: Function, **options: bool) -> Function:
     theirs = settings["CACHE_DIR"]
     root = os.environ.get("RINGFIRE_CACHE") or user_cache_dir("ringfire", False)
     folder = Path(theirs or Path(root, "numba"))
+    if variant:
+        folder /= sha256(f"{variant} {options}".encode()).hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         cached = os.access(folder, os.W_OK)
@@ -55,7 +59,7 @@ def inlined(function: Function) -> Function:
     return function
 
 
-def compiled_kernel(function: Function) -> Function:
+def compiled_kernel(function: Function, variant: str) -> Function:
     """Like ``compiled``, for a function that makes and returns no arrays.
 
     Threads can run it side by side.
@@ -64,7 +68,7 @@ def compiled_kernel(function: Function) -> Function:
 
     while _unregistered:
         register_jitable(forceinline=True, error_model="numpy", **_NO_ARRAYS)(_unregistered.pop())
-    return compiled(function, nogil=True, **_NO_ARRAYS)
+    return compiled(function, variant, nogil=True, **_NO_ARRAYS)
 
 
 @contextmanager

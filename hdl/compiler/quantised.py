@@ -137,6 +137,11 @@ class Quantised:
 
     def random_words(self, seed: int, trials: Iterable[int]) -> Ints:
         """(trials, generators): the first state words of the pRAMs, and then of the noise."""
-        count = len(self.circuit.table_start) - 1
-        count += NOISE_DRAWS * int(np.count_nonzero(self.circuit.dynamics.noise))
-        return RANDOM.batch_seeds(count, seed, trials) + STATE.min
+        prams = len(self.circuit.table_start) - 1
+        draws = NOISE_DRAWS * int(np.count_nonzero(self.circuit.dynamics.noise))
+        words = RANDOM.batch_seeds(prams + draws, seed, trials) + STATE.min
+        # Each generator comes in time to where the next one started. If those were of one neuron,
+        # its noise would repeat, so the noise's generators are shuffled.
+        order = np.random.PCG64(0).random_raw(draws).argsort(kind="stable")
+        words[:, prams:] = words[:, prams + order]
+        return words

@@ -110,6 +110,9 @@ class Scales:
             target < size - len(circuit.channels.reversal)
         )
         owner = circuit.owners[target[through]]
+        # Its decay is left out of the level. Few sources fire at every step of a slow response,
+        # and counting on it would excuse losing the whole of a single one.
+        own_area = np.append(area, area[through])
         area = np.append(area, area[through] * self.gain[target[through]])
         height = np.append(height, height[through] * d.vi[owner])
         target, burst = np.append(target, owner), np.append(burst, burst[through])
@@ -134,7 +137,7 @@ class Scales:
         )
         self.out_of_reach = np.isfinite(d.threshold) & (d.square == 0)
         self.out_of_reach &= d.threshold > _OUT_OF_REACH * reach
-        self.level = self._level(target, abs(height) * area)
+        self.level = self._level(target, abs(height) * own_area)
         with np.errstate(divide="ignore", invalid="ignore"):
             steady_gain = link_gains(circuit) * self.gain[circuit.channels.owner]
             through_owner = self.level[circuit.channels.owner] / steady_gain

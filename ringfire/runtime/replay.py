@@ -115,6 +115,11 @@ class Replayed:
             notes.append(_saturated_somewhere(q))
         if self._paced and q.circuit.dynamics.notes_overshoot.any():
             notes.append("overshoot is not watched for in a paced run; run it unpaced to check")
+        if self._paced and len(q.circuit.channels.reversal):
+            notes.append(
+                "a conductance too large for the step is not watched for in a paced run; run it "
+                "unpaced to check"
+            )
         return replace(self._empty, saturated=flagged, notes=tuple(notes))
 
 

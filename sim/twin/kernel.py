@@ -6,7 +6,7 @@ which compile to vector instructions. The few neurons that fire, reset or satura
 marked, and are then taken one at a time.
 
 Numba's cache notices a change only to the file of the function that was called. So all of the loop
-is in this one file, and after a change to a constant that it imports, the cache must be deleted.
+is in this one file, and ``running`` names the cache by the constants and tables that it imports.
 """
 
 from collections.abc import Callable

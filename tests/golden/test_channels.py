@@ -201,3 +201,27 @@ def test_a_conductance_cannot_overshoot_while_the_potential_is_held(on, rule, no
     net.add("cell", "if", threshold=1, onset="5 ms", while_refractory=rule)
     net.connect("in", "cell", 0.6, reversal=0.5)
     assert bool(ringfire.run(net, steps=9, inputs={"in": [[0.001]] * 2}, on=on).notes) == noted
+
+
+@pytest.mark.parametrize("tau", ["10 ms", "100 ms", "1 s"])
+def test_one_slow_response_into_a_neuron_with_no_threshold_is_right_or_reported(tau):
+    net = ringfire.Network("0.1 ms")
+    net.add("in", "input")
+    net.add("cell", "lif", C="200 pF", tau="20 ms")
+    net.connect("in", "cell", "20 pA", shape={"tau": tau})
+    spikes = {"in": np.arange(5000)[:, None] == 0}
+    golden, twin = (
+        ringfire.run(net, steps=5000, inputs=spikes, trace="cell", on=on)
+        for on in ("golden", "twin")
+    )
+    swing = 20e-12 * 20e-3 / 200e-12  # the weight times R, which a lasting response would reach
+    error = abs(twin.trace("cell") - golden.trace("cell")).max() / swing
+    assert error < 0.01 or (tau == "1 s" and "precision lost in cell" in twin.notes[0])
+
+
+def test_a_neurons_noise_does_not_repeat_when_its_generators_reach_each_others_starts():
+    net = ringfire.Network("1 ms")
+    cells = net.add("cells", "lif", 2**16, tau="1 ms", noise=1)
+    lag = (2**28 - 1) // (4 * 2**16)
+    v = ringfire.run(net, steps=lag + 400, trace=cells[:20]).trace(cells[:20])[10:]
+    assert abs(np.corrcoef(v[:-lag].ravel(), v[lag:].ravel())[0, 1]) < 0.1

@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
 import ringfire
 from golden.circuit import flatten
+from golden.jit import compiled_kernel
 from hdl.compiler import quantise as quantiser
 from hdl.compiler.quantise import RANDOM, quantise
 from hdl.formats import STATE
 from ringfire.runtime.accuracy import Watch
 from sim import lockstep
 from sim.random_networks import NEURON_MODELS, random_network
-from sim.twin import Twin, model, running
+from sim.twin import Twin, kernel, model, running
 
 STEPS = 150
 # These drive a neuron past 64 times its threshold, where the engine saturates and says so.
@@ -200,3 +202,17 @@ def test_exactly_twice_the_threshold_is_an_overshoot(on):
     net = ringfire.Network("1 ms")
     net.add("cell", "if", threshold=1, bias=2, overshoot="note")
     assert "twice its threshold, first at step 1" in ringfire.run(net, steps=3, on=on).notes[0]
+
+
+def test_the_compiled_loop_is_not_taken_from_the_cache_once_a_constant_changes(monkeypatch):
+    folders = []
+
+    def njit(**_):
+        folders.append(numba.config.CACHE_DIR)
+        return lambda function: function
+
+    monkeypatch.setattr(numba, "njit", njit)
+    for draws in (4, 4, 8):
+        monkeypatch.setattr(kernel, "NOISE_DRAWS", draws)
+        compiled_kernel(kernel.run, running._imported())
+    assert folders[0] == folders[1] != folders[2]

@@ -108,7 +108,7 @@ def test_the_cause_gives_the_size_of_a_samples_rounding():
         (HALF | {"threshold": 100}, [("spike", 0.5, {})], [0.5 * 2]),
         (HALF | {"threshold": 9}, [("spike", -50, {}), ("spike", 0.5, {})], [0.5 * np.sqrt(2) * 2]),
         (HALF | {"bias": -0.3}, [("value", 0.1, {})], [(0.3 + 0.1 * 3) * 2]),
-        (HALF, [("spike", 0.5, {"shape": DECAYS_BY_A_QUARTER})], [0.5 * 4 * 2, 0.5 * 4]),
+        (HALF, [("spike", 0.5, {"shape": DECAYS_BY_A_QUARTER})], [0.5 * 2, 0.5]),
         (HALF | {"threshold": 1}, [("spike", 0.1, {"reversal": 5})], [1, 1 / (5 * 2)]),
     ],
 )

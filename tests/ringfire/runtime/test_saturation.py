@@ -179,3 +179,8 @@ def test_a_potential_that_diverges_does_not_reach_an_infinite_threshold():
     net.add("cell", "izhikevich", bias=20, threshold=np.inf)
     with pytest.raises(ringfire.RunError, match="diverged"):
         ringfire.run(net, "100 ms", on="golden")
+
+
+def test_a_paced_run_says_that_it_does_not_watch_conductances():
+    result = ringfire.run(inhibited("1 ms", conductance=0.1), steps=3, on="rtl", paced=True)
+    assert any("conductance too large for the step is not watched" in n for n in result.notes)
