@@ -172,6 +172,10 @@ class Scales:
         _, level = self._firing(np.ones(self._size, bool))
         each_step = self._lasting_input + self._steady / self.gain
         reach = np.maximum(HEADROOM * level, 2 * each_step) + self._drift_room
+        # A channel sums its responses and is never reset, so it keeps room for many of them.
+        piled_up = np.minimum(self._lasting_input * self.gain, HEADROOM * self._response)
+        channels = slice(self._circuit.first_channel, None)
+        reach[channels] = np.maximum(reach, piled_up)[channels]
         return self._scale_for(reach, level)
 
     def _firing(self, refined: Bools) -> tuple[Bools, Floats]:

@@ -225,3 +225,11 @@ def test_a_neurons_noise_does_not_repeat_when_its_generators_reach_each_others_s
     lag = (2**28 - 1) // (4 * 2**16)
     v = ringfire.run(net, steps=lag + 400, trace=cells[:20]).trace(cells[:20])[10:]
     assert abs(np.corrcoef(v[:-lag].ravel(), v[lag:].ravel())[0, 1]) < 0.1
+
+
+def test_responses_that_pile_up_before_an_integrator_do_not_saturate():
+    net = ringfire.Network("1 ms")
+    net.add("in", "input")
+    net.add("cell", "if", threshold=1)
+    net.connect("in", "cell", 0.05, shape={"tau": "40 ms"})
+    assert not ringfire.run(net, steps=40, inputs={"in": np.ones((40, 1), bool)}).saturated
