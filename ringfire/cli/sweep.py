@@ -190,7 +190,7 @@ def _network(
             if len(rounded) < _MAX_NOTES:
                 with suppress(InputError):  # that point will be recorded as failed
                     rounded |= dict.fromkeys(flatten(variation.build({key: value})).notes)
-    for note in (*notes, *inputs.notes(steps), *rounded, *variation.notes):
+    for note in (*notes, *inputs.notes(steps), *rounded, *variation.notes(network)):
         say(f"note: {note}")
     return NetworkRun(variation, files, input_options, duration, session), variation.grid
 

@@ -55,14 +55,6 @@ class Variation:
                     "only the pairs that were drawn; give them p and one value of each quantity"
                 )
             self.grid[key] = [_value(text, place, key) for text in texts]
-        #: What the user should know of how the points are built.
-        self.notes = [
-            f"synapses[{number}] keep the same pairs for every seed; to draw them again, give "
-            "them one value of each quantity and no matrix"
-            for number, synapses in enumerate(network.synapses)
-            if synapses.p is not None
-            and "pairs" in _table(self._document, _Place(("synapses", number), "p", PROBABILITY))
-        ]
 
     @property
     def document(self) -> Document:
@@ -82,6 +74,16 @@ class Variation:
                 value = {"values": value, "unit": place.spec.unit_for(place.physical)}
             table[place.name] = value
         return build(document, Path())
+
+    def notes(self, network: Network) -> list[str]:
+        """Name the synapses of the unchanged ``network`` whose ``p`` is not drawn for each seed."""
+        tables = cast(list[Document], self._document["synapses"])
+        return [
+            f"synapses[{number}] keep the same pairs for every seed; to draw them again, give "
+            "them one value of each quantity and no matrix"
+            for number, synapses in enumerate(network.synapses)
+            if synapses.p is not None and "pairs" in tables[number]
+        ]
 
     def rounds(self, key: str) -> bool:
         """Whether the values of ``key`` are times, which may not be whole steps."""

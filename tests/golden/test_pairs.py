@@ -137,7 +137,7 @@ def test_a_sweep_says_when_it_cannot_draw_the_pairs_again():
     net = two_populations(2, 2)
     net.connect("a", "b", 1, p=0.5)
     net.connect("a", "b", np.ones((2, 2)), p=0.5)
-    (note,) = Variation(net, {"synapses[0].p": ["0.1"]}).notes
+    (note,) = Variation(net, {"synapses[0].p": ["0.1"]}).notes(net)
     assert note.startswith("synapses[1] keep the same pairs")
     with pytest.raises(InputError, match="one value of each quantity"):
         Variation(net, {"synapses[1].p": ["0.1"]})
