@@ -48,8 +48,7 @@ class Variation:
                 _table(self._document, place).get(place.name), dict
             ):
                 raise InputError(f"--set {key}: the network gives no such quantity to multiply")
-            table = _table(self._document, place) if place.name == "p" else {}
-            if "pairs" in table:
+            if place.name == "p" and "pairs" in _table(self._document, place):
                 raise InputError(
                     f"--set {key}: these synapses have fixed pairs, or a matrix with values for "
                     "only the pairs that were drawn; give them p and one value of each quantity"
