@@ -30,12 +30,8 @@ class Controller(wiring.Component):
     commands : In(stream of items)
         Never in two clocks running.
     replies : Out(stream of REPLY)
-    settings, begin, request, taken, replying, overflow
-        Those of ``Scheduler``.
-    sample, saturated, done
-        Those of ``Neurons``.
-    turn : Out(RING_BITS)
-        For ``Accumulators``.
+    settings, begin, request, taken, replying, overflow, sample, saturated, done, turn
+        Those of ``Stepper``.
     stalled : In(1)
         Only the link held the engine up in the last clock, so that is not counted as the step's.
     waiting, blocked : Out(1)

@@ -11,14 +11,9 @@ from hdl.link.framer import Framer
 from hdl.protocol import REPLY
 from hdl.stages.logic import delayed
 
-from .accumulators import Accumulators
 from .controller import Controller
 from .layouts import Layouts
-from .memory import MainMemory
-from .neurons import Neurons
-from .scheduler import Scheduler
-from .synapses import Synapses
-from .walker import Walker
+from .stepper import Stepper
 
 #: The replies that can wait for the link before the engine stalls: one block RAM.
 REPLY_ITEMS = 256
@@ -60,15 +55,10 @@ class Engine(wiring.Component):
         m = Module()
         layouts, size = self._layouts, self._layouts.size
         m.submodules.deframer = deframer = Deframer(size.receive_items)
-        m.submodules.memory = memory = MainMemory(layouts)
-        m.submodules.neurons = neurons = Neurons(layouts)
-        m.submodules.accumulators = accumulators = Accumulators(layouts)
-        # A new host may find these in the middle of anything. The others just drain.
+        m.submodules.stepper = stepper = Stepper(layouts)
+        # A new host may find these in the middle of anything.
         restarted = ResetInserter(deframer.sync)
         m.submodules.controller = controller = restarted(Controller(layouts))
-        m.submodules.scheduler = scheduler = restarted(Scheduler(layouts))
-        m.submodules.walker = walker = restarted(Walker(layouts))
-        m.submodules.synapses = synapses = restarted(Synapses(layouts))
         m.submodules.framer = framer = restarted(Framer(size.flush_bytes))
         m.submodules.replies = replies = restarted(
             fifo.SyncFIFOBuffered(width=REPLY.size, depth=REPLY_ITEMS + 1)
@@ -76,27 +66,14 @@ class Engine(wiring.Component):
 
         connect(m, wiring.flipped(self.received), deframer.bytes)
         connect(m, deframer.items, controller.commands)
-        connect(m, scheduler.runs, walker.runs)
-        connect(m, scheduler.memory, memory.side)
-        connect(m, walker.memory, memory.main)
         connect(m, replies.r_stream, framer.items)
         connect(m, framer.bytes, wiring.flipped(self.sent))
         for source, sink, names in (
-            (controller, scheduler, "settings begin request"),
-            (scheduler, controller, "taken replying overflow"),
-            (controller, neurons, "sample"),
-            (neurons, controller, "saturated done"),
-            (controller, accumulators, "turn"),
-            (walker, synapses, "fetched"),
-            (walker, neurons, "fetched"),
-            (synapses, accumulators, "add"),
-            (synapses, scheduler, "defer deferred"),
-            (neurons, scheduler, "leave fresh"),
-            (neurons, accumulators, "gather gather_target"),
-            (accumulators, neurons, "gathered"),
+            (controller, stepper, "settings begin request sample turn"),
+            (stepper, controller, "taken replying overflow saturated done"),
         ):
             m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
-        m.d.comb += neurons.rewind.eq(controller.begin)
+        m.d.comb += stepper.stop.eq(deframer.sync)
 
         # Once the queue of replies is full, the engine waits until it is half empty. Were it to go
         # on at each free place, its stages would take turns where they now overlap, and a step
@@ -110,7 +87,7 @@ class Engine(wiring.Component):
         # One reply at a time waits in a register before the queue. It is filled at most every
         # second clock, so `paused` is never too late. The end of a step goes before the spikes of
         # the next.
-        first, second, held = controller.replies, scheduler.replies, Signal()
+        first, second, held = controller.replies, stepper.replies, Signal()
         m.d.comb += [
             first.ready.eq(~held),
             second.ready.eq(~held & ~first.valid),
@@ -126,12 +103,12 @@ class Engine(wiring.Component):
 
         # A clock is not counted if the engine waits for a request or for room for a reply, and no
         # part of it has work. Fetching a spike to report it is work, as is the clock between two.
-        reporting = delayed(m, scheduler.replying, 1)
+        reporting = delayed(m, stepper.replying, 1)
         starved = delayed(
-            m, controller.waiting & deframer.empty & ~scheduler.replying & ~reporting, 1
+            m, controller.waiting & deframer.empty & ~stepper.replying & ~reporting, 1
         )
         blocked = delayed(m, held & paused & (second.valid | controller.blocked), 1)
-        working = delayed(m, scheduler.working | walker.active, 1)
+        working = delayed(m, stepper.working, 1)
         # A reply takes a clock to show at the far end of an empty queue.
         queued = delayed(m, held, 1) | replies.r_rdy
         sending = delayed(m, first.valid | held | queued | framer.busy, 1)
@@ -139,6 +116,6 @@ class Engine(wiring.Component):
         m.d.comb += [
             controller.stalled.eq((starved | blocked) & ~working),
             self.synced.eq(deframer.synced),
-            self.overflow.eq(scheduler.overflow),
+            self.overflow.eq(stepper.overflow),
         ]
         return m
