@@ -70,11 +70,13 @@ class Engine:
         The words of the main memory, which the synapses, the neurons' program and the delayed
         spikes share.
     bank_words:
-        How many of those words sit behind one port. Different banks can be used in one clock.
+        How many of those words make a bank. With one datapath, a bank has a single port, and
+        different banks can be used in one clock.
     word_bits:
         The width of a word of the main memory: 32 on the iCE40, 36 on the ECP5.
     lanes:
-        How many weights of a dense layer it adds in one clock.
+        How many weights of a dense layer it adds in one clock: 4 or 8 with one datapath, and 8 or
+        16 with four.
     memory_latency:
         The clocks that a read of the main memory takes: 1, or 4 with registers round the RAM.
     receive_items:
@@ -85,6 +87,11 @@ class Engine:
         once, and holds back a part of one for milliseconds.
     seeds:
         nextpnr's placement seeds, which the build tries in turn until one meets the clock.
+    datapaths:
+        How many neurons it updates, and how many synapses it delivers, in one clock: 1, or 4 on
+        an ECP5. Each datapath takes 4 multipliers.
+    lut_ram:
+        Keep the link's queues and the neurons' timers in LUT RAM, when all block RAM is in use.
     """
 
     clock_hz: int
@@ -99,6 +106,8 @@ class Engine:
     receive_items: int
     flush_bytes: int
     seeds: tuple[int, ...] = (1, 2, 3)
+    datapaths: int = 1
+    lut_ram: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

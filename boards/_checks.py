@@ -13,8 +13,11 @@ from golden.errors import InputError
 _Item = TypeVar("_Item")
 
 _CONTROLS = ("buttons", "leds", "held_high", "pulled_up", "rgb_driver")
-# The engine's gateware is written and tested for these values only.
-_ENGINE_CHOICES = {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)}
+# The engine's gateware is written and tested for these values only, by its number of datapaths.
+_ENGINE_CHOICES = {
+    1: {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)},
+    4: {"word_bits": (36,), "lanes": (8, 16), "memory_latency": (4,)},
+}
 # Addresses into these wrap round by overflowing, or are cut into fields of bits.
 _POWERS_OF_TWO = ("bank_words", "accumulators", "receive_items")
 # The least and the most of each size. The most is what its field in `hdl.protocol` holds, which
@@ -74,9 +77,16 @@ def checked_engine(engine: object) -> Engine:
         for field in fields(engine)
         if field.type is int
     }
-    for name, choices in _ENGINE_CHOICES.items():
+    if (datapaths := sizes["datapaths"]) not in _ENGINE_CHOICES:
+        raise _wrong("engine.datapaths", " or ".join(map(str, _ENGINE_CHOICES)), datapaths)
+    for name, choices in _ENGINE_CHOICES[datapaths].items():
         if sizes[name] not in choices:
-            raise _wrong(f"engine.{name}", " or ".join(map(str, choices)), sizes[name])
+            wanted = " or ".join(map(str, choices)) + f" with {datapaths} datapaths" * (
+                datapaths > 1
+            )
+            raise _wrong(f"engine.{name}", wanted, sizes[name])
+    if not isinstance(engine.lut_ram, bool):
+        raise _wrong("engine.lut_ram", "True or False", engine.lut_ram)
     for name in _POWERS_OF_TWO:
         if sizes[name].bit_count() != 1:
             raise _wrong(f"engine.{name}", "a power of two", sizes[name])

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 from amaranth.lib import crc, data
 
-VERSION = 1
+VERSION = 2
 
 #: A frame lies between two FLAG bytes. FILL means nothing, anywhere. In a frame, each of the three
 #: special bytes is sent as ESCAPE and then itself XOR FLIP.
@@ -69,12 +69,22 @@ class Register(IntEnum):
     #: The delay line lies from this address up, and the stack of the last step's spikes below it.
     #: Setting it empties both.
     QUEUE = 3
-    #: A neuron has an accumulator for each of the next 1, 2, 4 or 8 steps, used as a ring. This is
-    #: 8 divided by that number.
+    #: A ``TURN`` word.
     TURN = 4
     #: A ``PACE`` word.
     PACE = 5
+    #: A ``COUNTS`` word.
+    COUNTS = 6
 
+
+#: A neuron has an accumulator for each of the next 1, 2, 4 or 8 steps, used as a ring. ``angle`` is
+#: 8 divided by that number. With ``overlap``, the spikes in the delay line add only to later steps,
+#: so an engine with several datapaths delivers them while it updates the neurons.
+TURN = data.StructLayout({"angle": 3, "overlap": 1})
+#: The spikes of node n are counted, modulo 2^14, in the word at ``address + n``, where ``address``
+#: is a multiple of the power of two that holds the engine's nodes. While ``brief`` is set,
+#: ``Op.READ`` sends only the lowest piece of each word.
+COUNTS = data.StructLayout({"address": 18, "brief": 1})
 
 #: With ``paced``, a step starts every ``period + 2`` clocks.
 PACE = data.StructLayout({"period": 28, "paced": 1})
@@ -113,10 +123,12 @@ IDENTITY = data.StructLayout(
         "memory_words": 18,
         "bank_words": 15,  # 0 stands for 32,768
         "word_bits": 6,
-        "lanes": 4,
+        "lanes": 4,  # 0 stands for 16
         "memory_latency": 3,
         "receive_items": 13,
         "flush_bytes": 10,
+        "datapaths": 3,
+        "lut_ram": 1,
     }
 )
 

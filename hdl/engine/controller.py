@@ -81,11 +81,14 @@ class Controller(wiring.Component):
         address = Signal(self._layouts.address_bits, reset_less=True)
         count, last = Signal.like(command.argument, reset_less=True), Signal(reset_less=True)
         received, is_set = Signal(range(word_items)), Signal(reset_less=True)
-        turn = Signal(RING_BITS, reset_less=True)
+        turn, counts = Signal(protocol.TURN, reset_less=True), Signal(protocol.COUNTS)
         in_step, advance, pacing = Signal(), Signal(), Signal()
         m.d.comb += [
             request.address.eq(address),
             request.word.eq(word),
+            self.settings.overlap.eq(turn.overlap),
+            self.settings.counts.eq(counts.address),
+            self.settings.brief.eq(counts.brief),
             pacer.begin.eq(self.begin),
             pacer.in_step.eq(in_step),
         ]
@@ -178,7 +181,7 @@ class Controller(wiring.Component):
                 m.next = "RUN"
             with m.State("RUN"):
                 with m.If(self.done):
-                    m.d.sync += [self.turn.eq(turn), in_step.eq(0)]
+                    m.d.sync += [self.turn.eq(turn.angle), in_step.eq(0)]
                     m.next = "COUNTED"
             with m.State("COUNTED"):
                 m.d.sync += [has_high.eq(clocks[low:].any()), had_high.eq(0)]
@@ -237,6 +240,7 @@ class Controller(wiring.Component):
             Register.QUEUE: self.settings.queue,
             Register.TURN: turn,
             Register.PACE: pacer.pace,
+            Register.COUNTS: counts,
         }
         for number, register in registers.items():
             with m.If(fsm.ongoing("SET") & (count[:3] == number)):

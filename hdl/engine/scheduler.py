@@ -30,8 +30,9 @@ def request_layout(layouts: Layouts) -> data.StructLayout:
 
 def settings_layout(layouts: Layouts) -> data.StructLayout:
     """The registers that say where things are, and a pulse after ``queue`` is set."""
-    addresses = dict.fromkeys(("program_start", "program_length", "queue"), layouts.address_bits)
-    return data.StructLayout({**addresses, "restart": 1})
+    names = ("program_start", "program_length", "queue", "counts")
+    addresses = dict.fromkeys(names, layouts.address_bits)
+    return data.StructLayout({**addresses, "overlap": 1, "brief": 1, "restart": 1})
 
 
 class Scheduler(wiring.Component):

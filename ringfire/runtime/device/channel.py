@@ -272,8 +272,9 @@ class Channel:
         word = join_pieces(pieces.astype(object), len(pieces))[0]
         fields = {str(name): unpack(IDENTITY, word, str(name)) for name, _ in IDENTITY}
         del fields["version"]
-        fields["bank_words"] = fields["bank_words"] or largest(IDENTITY, "bank_words") + 1
-        return boards.Engine(**fields)
+        for name in ("bank_words", "lanes"):
+            fields[name] = fields[name] or largest(IDENTITY, name) + 1
+        return boards.Engine(lut_ram=bool(fields.pop("lut_ram")), **fields)
 
 
 def _credit(request: Request) -> int:
