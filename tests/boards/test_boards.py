@@ -16,7 +16,7 @@ from hdl.designs import Design
 from hdl.packing import largest, pack
 from hdl.protocol import EVENT, IDENTITY, PIECE_BITS, REPLY, VERSION, Kind, pieces
 from hdl.toolchain import flow
-from ringfire.runtime.device.channel import Channel
+from ringfire.runtime.device.identity import engine_of
 
 # From the makers' constraint files. A pin that is active low has a `~`.
 ULX3S = {
@@ -149,4 +149,4 @@ def test_the_driver_reads_each_shipped_engine_from_its_identity(name):
     word = pack(IDENTITY, **{field: getattr(size, field, VERSION) for field, _ in IDENTITY})
     values = [word >> PIECE_BITS * k for k in range(pieces(IDENTITY.size))]
     reply = np.array([pack(REPLY, value=value, kind=Kind.PIECE) for value in values])
-    assert replace(Channel(None, name)._identity(reply), seeds=size.seeds) == size
+    assert replace(engine_of(reply, name), seeds=size.seeds) == size

@@ -9,6 +9,7 @@ and *piece*. From the session down to the wire:
 ``feeder``       turns inputs into requests
 ``collector``    turns replies into spikes and traces
 ``channel``      sends requests as the engine has room, and pairs them with their replies
+``identity``     what an engine says of itself
 ``items``        commands and memory words as items
 ``frames``       items as bytes
 ``serial_link``  bytes through a serial port

@@ -22,7 +22,8 @@ from hdl.packing import largest, pack, unpack
 from hdl.protocol import COMMAND, CRC_ITEMS, EVENT, HEADER, IDENTITY, REPLY, Kind, Op
 
 from .frames import Decoder, encode
-from .items import command, join_pieces
+from .identity import engine_of
+from .items import command
 
 #: How many times a request is sent before the board counts as gone.
 ATTEMPTS = 3
@@ -168,7 +169,7 @@ class Channel:
                 # The identity is a wide word, which comes as a piece in each item.
                 is_piece = unpack(REPLY, reply[:-1], "kind") == Kind.PIECE
                 if _tag(reply) == asked.tag and len(is_piece) and is_piece.all():
-                    self.size = self._identity(reply[:-1])
+                    self.size = engine_of(reply[:-1], self._name)
                     return
         raise NoEngineError(self._name, heard=self.received > before)
 
@@ -259,22 +260,6 @@ class Channel:
         if data:
             self.sent += len(data)
             self._link.write(data)
-
-    def _identity(self, pieces: Ints) -> boards.Engine:
-        """Decode the reply to ``Op.IDENTIFY``."""
-        version = unpack(REPLY, int(pieces[0]), "value")
-        if version != protocol.VERSION or len(pieces) != protocol.pieces(IDENTITY.size):
-            raise RunError(
-                f"{self._name} speaks version {version} of the protocol, and this driver version "
-                f"{protocol.VERSION}; load the engine of this release, or install its own"
-            )
-        # The identity is too wide for an int64.
-        word = join_pieces(pieces.astype(object), len(pieces))[0]
-        fields = {str(name): unpack(IDENTITY, word, str(name)) for name, _ in IDENTITY}
-        del fields["version"]
-        for name in ("bank_words", "lanes"):
-            fields[name] = fields[name] or largest(IDENTITY, name) + 1
-        return boards.Engine(lut_ram=bool(fields.pop("lut_ram")), **fields)
 
 
 def _credit(request: Request) -> int:

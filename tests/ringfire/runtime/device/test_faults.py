@@ -129,10 +129,9 @@ def test_memory_that_reads_back_wrong_is_reported(job, faulty, monkeypatch):
         ringfire.run(job[0], on=Device(faulty(), "wire"), **job[1])
 
 
-def test_another_version_of_the_protocol_is_refused(faulty, monkeypatch):
-    link = faulty()
-    monkeypatch.setattr(protocol, "VERSION", 2)
-    with pytest.raises(
-        RunError, match="speaks version 1 of the protocol, and this driver version 2"
-    ):
+def test_a_later_version_of_the_protocol_is_refused(faulty, monkeypatch):
+    link, version = faulty(), protocol.VERSION
+    monkeypatch.setattr(protocol, "VERSION", version - 1)
+    said = f"speaks version {version} of the protocol, and this driver version {version - 1}; upgr"
+    with pytest.raises(RunError, match=said):
         Device(link, "wire")
