@@ -2,12 +2,13 @@
 
 from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.build import Platform
-from amaranth.lib import fifo, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect
 
 import boards
 from hdl.link.deframer import Deframer
 from hdl.link.framer import Framer
+from hdl.link.reply_queue import ReplyQueue
 from hdl.protocol import REPLY
 from hdl.stages.logic import delayed
 
@@ -54,19 +55,19 @@ class Engine(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, size = self._layouts, self._layouts.size
-        m.submodules.deframer = deframer = Deframer(size.receive_items)
+        m.submodules.deframer = deframer = Deframer(size.receive_items, lut_ram=size.lut_ram)
         m.submodules.stepper = stepper = Stepper(layouts)
         # A new host may find these in the middle of anything.
         restarted = ResetInserter(deframer.sync)
         m.submodules.controller = controller = restarted(Controller(layouts))
         m.submodules.framer = framer = restarted(Framer(size.flush_bytes))
-        m.submodules.replies = replies = restarted(
-            fifo.SyncFIFOBuffered(width=REPLY.size, depth=REPLY_ITEMS + 1)
+        m.submodules.queue = queue = restarted(
+            ReplyQueue(width=REPLY.size, depth=REPLY_ITEMS, lut_ram=size.lut_ram)
         )
 
         connect(m, wiring.flipped(self.received), deframer.bytes)
         connect(m, deframer.items, controller.commands)
-        connect(m, replies.r_stream, framer.items)
+        connect(m, queue.items, framer.items)
         connect(m, framer.bytes, wiring.flipped(self.sent))
         for source, sink, names in (
             (controller, stepper, "settings begin request sample turn"),
@@ -75,30 +76,16 @@ class Engine(wiring.Component):
             m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
         m.d.comb += stepper.stop.eq(deframer.sync)
 
-        # Once the queue of replies is full, the engine waits until it is half empty. Were it to go
-        # on at each free place, its stages would take turns where they now overlap, and a step
-        # would count up to twice the clocks that it needs.
-        paused = Signal()
-        with m.If(replies.level < REPLY_ITEMS // 2):
-            m.d.sync += paused.eq(0)
-        with m.If(~replies.w_rdy):
-            m.d.sync += paused.eq(1)
-
-        # One reply at a time waits in a register before the queue. It is filled at most every
-        # second clock, so `paused` is never too late. The end of a step goes before the spikes of
-        # the next.
-        first, second, held = controller.replies, stepper.replies, Signal()
-        m.d.comb += [
-            first.ready.eq(~held),
-            second.ready.eq(~held & ~first.valid),
-            replies.w_en.eq(held & ~paused),
-        ]
+        # One reply at a time waits in a register before the queue. The end of a step goes before
+        # the spikes of the next.
+        first, second, held = controller.replies, stepper.replies, queue.replies.valid
+        m.d.comb += [first.ready.eq(~held), second.ready.eq(~held & ~first.valid)]
         with m.If(~held):
             m.d.sync += [
                 held.eq(first.valid | second.valid),
-                replies.w_data.eq(Mux(first.valid, first.payload, second.payload)),
+                queue.replies.payload.eq(Mux(first.valid, first.payload, second.payload)),
             ]
-        with m.If(replies.w_en | deframer.sync):
+        with m.If(held & queue.replies.ready | deframer.sync):
             m.d.sync += held.eq(0)
 
         # A clock is not counted if the engine waits for a request or for room for a reply, and no
@@ -107,10 +94,10 @@ class Engine(wiring.Component):
         starved = delayed(
             m, controller.waiting & deframer.empty & ~stepper.replying & ~reporting, 1
         )
-        blocked = delayed(m, held & paused & (second.valid | controller.blocked), 1)
+        blocked = delayed(m, held & queue.paused & (second.valid | controller.blocked), 1)
         working = delayed(m, stepper.working, 1)
-        # A reply takes a clock to show at the far end of an empty queue.
-        queued = delayed(m, held, 1) | replies.r_rdy
+        # A reply takes a clock to show in an empty queue.
+        queued = delayed(m, held, 1) | queue.filled
         sending = delayed(m, first.valid | held | queued | framer.busy, 1)
         m.d.sync += self.busy.eq(~starved | working | sending)
         m.d.comb += [

@@ -27,6 +27,8 @@ class Deframer(wiring.Component):
     depth:
         One more than the items that can wait, and a power of two. A frame that finds no room is
         refused.
+    lut_ram:
+        Keep them in LUT RAM.
 
     Members
     -------
@@ -48,8 +50,8 @@ class Deframer(wiring.Component):
     sync: Signal
     synced: Signal
 
-    def __init__(self, depth: int) -> None:
-        self._queue = FrameQueue(width=ITEM_BITS, depth=depth, trailer=CRC_ITEMS)
+    def __init__(self, depth: int, *, lut_ram: bool = False) -> None:
+        self._queue = FrameQueue(width=ITEM_BITS, depth=depth, trailer=CRC_ITEMS, lut_ram=lut_ram)
         super().__init__(
             {
                 "bytes": In(stream.Signature(8)),

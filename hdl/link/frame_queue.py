@@ -8,8 +8,10 @@ round one RAM::
 
 from amaranth import Module, Signal
 from amaranth.build import Platform
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+
+from .queue_ram import QueueRam
 
 
 class FrameQueue(wiring.Component):
@@ -26,6 +28,8 @@ class FrameQueue(wiring.Component):
         The words of RAM, a power of two.
     trailer:
         How many items at the end of each frame are not passed on: those of its CRC.
+    lut_ram:
+        Use no block RAM. The queue's timing is the same.
 
     Members
     -------
@@ -54,10 +58,10 @@ class FrameQueue(wiring.Component):
     items: stream.Interface
     empty: Signal
 
-    def __init__(self, *, width: int, depth: int, trailer: int) -> None:
+    def __init__(self, *, width: int, depth: int, trailer: int, lut_ram: bool = False) -> None:
         self._trailer = trailer
         # The proofs need to see these.
-        self.ram = memory.Memory(shape=width, depth=depth, init=[])
+        self.ram = QueueRam(width=width, depth=depth, lut_ram=lut_ram)
         self.written, self.released, self.read = (Signal(range(depth)) for _ in range(3))
         self.full, self.loading = Signal(), Signal()
         super().__init__(
@@ -71,8 +75,7 @@ class FrameQueue(wiring.Component):
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        m.submodules.ram = self.ram
-        writer, reader = self.ram.write_port(), self.ram.read_port()
+        m.submodules.ram = ram = self.ram
         written, released, read = self.written, self.released, self.read
         full, loading, accepted, available = self.full, self.loading, Signal(), Signal()
         m.d.sync += [
@@ -81,13 +84,13 @@ class FrameQueue(wiring.Component):
             accepted.eq(self.accept),
         ]
         m.d.comb += [
-            writer.addr.eq(written),
-            writer.data.eq(self.item),
-            writer.en.eq(self.write & ~full),
-            reader.addr.eq(read),
+            ram.write_address.eq(written),
+            ram.data.eq(self.item),
+            ram.write.eq(self.write & ~full),
+            ram.read_address.eq(read),
             self.empty.eq(~available & ~loading & ~self.items.valid),
         ]
-        with m.If(writer.en):
+        with m.If(ram.write):
             m.d.sync += written.eq(written + 1)
         with m.If(self.write & full):
             m.d.sync += self.spilled.eq(1)
@@ -97,14 +100,15 @@ class FrameQueue(wiring.Component):
         with m.If(self.discard | accepted):
             m.d.sync += [written.eq(released), self.spilled.eq(0)]
 
-        # Reading takes three clocks: address the RAM, load its word, and offer it.
+        # Reading takes three clocks: address the RAM, load its word, and offer it. So an address
+        # has stood for three clocks when its word is loaded, which is enough for LUT RAM too.
         with m.If(self.items.ready):
             m.d.sync += self.items.valid.eq(0)
         m.d.sync += loading.eq(available & ~loading & ~self.items.valid)
         with m.If(available & ~loading & ~self.items.valid):
             m.d.sync += read.eq(read + 1)
         with m.If(loading):
-            m.d.sync += [self.items.valid.eq(1), self.items.payload.eq(reader.data)]
+            m.d.sync += [self.items.valid.eq(1), self.items.payload.eq(ram.word)]
 
         with m.If(self.clear):
             for register in (written, released, read, self.spilled, full, accepted, available):

@@ -72,7 +72,7 @@ class CheckedQueue(wiring.Component):
             Cover(taken == self.DEPTH + 1),
         ]
         for k in range(self.DEPTH):
-            port = q.ram.read_port(domain="comb")
+            port = q.ram.banks[0].read_port(domain="comb")
             number = (read + k)[: self.BITS]
             m.d.comb += port.addr.eq(number)
             m.d.comb += Assert((k >= ahead(written, read)) | (port.data == number))
