@@ -21,11 +21,13 @@ from golden.jit import inlined
 from hdl.compiler.quantised import NOISE_DRAWS, RANDOM
 from hdl.formats import COEFFICIENT, GUARD_BITS, POLYNOMIAL_SHIFT, SAMPLE, STATE, Fixed
 
-from .tables import Channels, Equations, Firing, Flags, Indices, Rows, Synapses, Tables, Words
+from .tables import LINE, Channels, Equations, Firing, Flags, Indices, Rows, Synapses, Tables, Words
 
 # Numba takes plain numbers as constants, but not the attributes of objects.
 _POINT, _MIN, _MAX, _WIDTH = COEFFICIENT.fraction, STATE.min, STATE.max, STATE.width
 _SUM_MIN = Fixed(STATE.width + GUARD_BITS + _POINT).min
+# A sum beyond this saturates whatever its bias is. Cut to this, the two together fit 32 bits.
+_FAR = 1 << 30
 _SAMPLE_SHIFT = STATE.width - SAMPLE.width
 _IN_PLACE, _TO_VALUE, _SUBTRACT, _SNNTORCH = map(
     int, (Reset.IN_PLACE, Reset.TO_VALUE, Reset.SUBTRACT, Reset.SNNTORCH)
@@ -37,6 +39,11 @@ _NEW_BITS = _WIDTH - _TAP_C
 #: Widens a number to 64 bits. Numba would mostly do so unasked, but NumPy, which runs this file
 #: for a small job, would not.
 _wide = cast(Callable[[object], int], np.int64)
+#: Keeps the low 32 bits. A loop that narrows each result fits twice as many in a vector.
+_narrow = cast(Callable[[object], int], np.int32)
+
+#: A refractory time fits 16 bits.
+Waits = NDArray[np.int16]
 
 
 class State(NamedTuple):
@@ -52,9 +59,9 @@ class State(NamedTuple):
     #: The integrators that sum the step taps and the slope taps.
     current: Words
     slope: Words
-    #: Whether each neuron was above its threshold, and the step at which it may fire again.
+    #: Whether each neuron was above its threshold, and the steps until it may fire again.
     above: Flags
-    free_at: Ints
+    waits: Waits
     held_until: Ints
     #: The state words of the pRAMs' generators, and then of the noise's.
     random: Words
@@ -63,8 +70,11 @@ class State(NamedTuple):
 class Worker(NamedTuple):
     """One thread's working space, and what it has seen in the trials that it ran."""
 
-    #: Each neuron's sum of products, and then its new potential.
+    #: Each neuron's sum of products, and its new potential.
     total: Ints
+    new: Words
+    #: Whether each neuron is refractory and held still in this step.
+    stands: Flags
     #: What each conductance passes to its owner, and each neuron's total conductance.
     flow: Words
     conductance: Floats
@@ -101,6 +111,13 @@ def _truncate(total: int) -> int:
 
 
 @inlined
+def _truncate_with(word: int, product: int) -> int:
+    """``_truncate((word << _POINT) + product)``, with the sum made in 32 bits."""
+    floor = _narrow(word + _narrow(product >> _POINT))
+    return _narrow(floor + ((floor < 0) & (_narrow(product & ((1 << _POINT) - 1)) != 0)))
+
+
+@inlined
 def _times(coefficient: int, word: int) -> int:
     return _wide(coefficient) * _wide(word)
 
@@ -119,24 +136,31 @@ def _wrapped(word: int, least: int) -> int:
 @inlined
 def _saturate(words: Words, saturated: Flags) -> None:
     """Limit ``words`` to the state's range, and mark those that this changes."""
-    outside = 0
+    outside = _narrow(0)
     for i in range(len(words)):
-        outside |= (words[i] < _MIN) | (words[i] > _MAX)
-    for i in range(len(words) if outside else 0):
+        outside = _narrow(outside | (_wide(words[i]) - _MIN))
+    for i in range(len(words) if outside >> _WIDTH else 0):
         saturated[i] |= words[i] != _limited(words[i])
         words[i] = _limited(words[i])
 
 
 @inlined
 def _list_marked(marks: Flags, as_words: NDArray[np.uint64], listed: Indices) -> int:
-    """Fill ``listed`` with the places of the marks that are not zero, and return their number."""
+    """Fill ``listed`` with the places of the marks that are not zero, and return their number.
+
+    Few are, so it passes over a line of eight words at a time, and then over a word at a time.
+    """
     count = np.uint64(0)
-    for word in range(len(as_words)):
-        if as_words[word]:
-            # Writing every place and counting only some avoids a branch that cannot be predicted.
-            for byte in range(8):
-                listed[count] = 8 * word + byte
-                count += np.uint64(marks[8 * word + byte] != 0)
+    for line in range(len(as_words) // 8):
+        words, in_line = as_words[8 * line :], np.uint64(0)
+        for word in range(8):
+            in_line |= words[word]
+        for word in range(8 if in_line else 0):
+            if words[word]:
+                # Writing every place and counting only some avoids an unpredictable branch.
+                for byte in range(8):
+                    listed[count] = place = np.uint64(LINE * line + 8 * word + byte)
+                    count += np.uint64(marks[place] != 0)
     return int(count)
 
 
@@ -183,7 +207,7 @@ def _time_holds(synapses: Synapses, fired: Flags, held_until: Ints, n: int) -> N
 
 @inlined
 def _gather(synapses: Synapses, due: Words, current: Words, slope: Words, total: Ints) -> None:
-    """Add the summed steps and slopes to the impulses that are ``due``, and start the sums."""
+    """Add the summed steps and slopes to the impulses that are ``due``, and move them to sums."""
     if synapses.slopes:
         _add_scaled(slope, due[synapses.slopes :], 1)
         _add_scaled(current, slope, 1)
@@ -192,7 +216,7 @@ def _gather(synapses: Synapses, due: Words, current: Words, slope: Words, total:
     if synapses.slopes or synapses.steps:
         _add_scaled(due[: len(current)], current, 1)
     for i in range(len(total)):
-        total[i] = _wide(due[i]) << _POINT
+        total[i], due[i] = _wide(due[i]) << _POINT, 0
 
 
 @inlined
@@ -220,10 +244,10 @@ def _step_channels(channels: Channels, vv: Words, due: Words, v: Words, worker: 
     """Take the channels to their new values, and add what they give to their owners' sums."""
     first = channels.first
     x, decay, arrived = v[first:], vv[first:], due[first:]
-    outside = 0
+    outside = _narrow(0)
     for i in range(len(x)):
-        new = _truncate((_wide(arrived[i]) << _POINT) + _times(decay[i], x[i]))
-        x[i], outside = new, outside | (new - _MIN)
+        new = _truncate_with(arrived[i], _times(decay[i], x[i]))
+        x[i], arrived[i], outside = new, 0, _narrow(outside | (new - _MIN))
     if outside >> _WIDTH:
         _saturate(x, worker.saturated[first:])
     for k in range(len(channels.stretches)):
@@ -257,11 +281,18 @@ def _conduct(channels: Channels, start: int, g: Words, v: Words, worker: Worker)
 
 
 @inlined
-def _note_conductances(clamped: Flags, free_at: Ints, n: int, worker: Worker) -> None:
-    sums, peak = worker.conductance, worker.peak_conductance
+def _count_down(clamped: Flags, waits: Waits, stands: Flags) -> None:
+    """Take a step off each refractory time, and mark the neurons that it holds still."""
+    for i in range(len(stands)):
+        waiting = waits[i] > 0
+        stands[i], waits[i] = waiting & (clamped[i] != 0), waits[i] - waiting
+
+
+@inlined
+def _note_conductances(worker: Worker) -> None:
+    sums, peak, stands = worker.conductance, worker.peak_conductance, worker.stands
     for i in range(len(sums)):
-        stands = (clamped[i] != 0) & (free_at[i] > n)
-        peak[i] = sums[i] if (sums[i] > peak[i]) & (not stands) else peak[i]
+        peak[i] = sums[i] if (sums[i] > peak[i]) & (stands[i] == 0) else peak[i]
     for i in range(len(sums)):
         sums[i] = 0
 
@@ -299,53 +330,49 @@ def _add_polynomial(equations: Equations, i: int, v: int, used: bool, worker: Wo
 
 
 @inlined
-def _integrate(tables: Tables, state: State, trial: int, n: int, worker: Worker) -> None:
-    """Add the neurons' own terms to their input, and leave their new potentials in ``total``."""
-    equations, firing = tables.equations, tables.firing
-    v, free_at, clamped = state.v[trial], state.free_at[trial], firing.clamped
-    total, vv, bias = worker.total, equations.vv, equations.bias
+def _integrate(tables: Tables, state: State, trial: int, worker: Worker) -> None:
+    """Add each neuron's own terms but its bias to its input, and leave the sum in ``new``."""
+    equations, firing, v = tables.equations, tables.firing, state.v[trial]
+    total, new, stands, vv = worker.total, worker.new, worker.stands, equations.vv
     for i in equations.upward:
         if -2 * _wide(v[i]) != _limited(-2 * _wide(v[i])):
             worker.saturated[i] = 1
     _step_second_states(equations, v, state.y[trial], worker)
     for i in equations.polynomial:
         resets = firing.reset[i] == _IN_PLACE and state.fired[trial, tables.first_neuron + i] != 0
-        stands = clamped[i] != 0 and free_at[i] > n
-        _add_polynomial(equations, i, v[i], not (resets or stands), worker)
+        _add_polynomial(equations, i, v[i], not (resets or stands[i] != 0), worker)
     for i in range(len(total)):
-        integrated = _truncate(total[i] + _times(vv[i], v[i])) + bias[i]
-        total[i] = _wide(v[i]) if (clamped[i] != 0) & (free_at[i] > n) else integrated
+        new[i] = min(max(_truncate(total[i] + _times(vv[i], v[i])), -_FAR), _FAR)
 
 
 @inlined
 def _fire(tables: Tables, state: State, trial: int, n: int, worker: Worker) -> None:
     """Make the new potentials the state at step ``n``, and decide which neurons fire there."""
     firing, equations = tables.firing, tables.equations
-    total, marked = worker.total, worker.marked
+    new, marked, threshold, floor = worker.new, worker.marked, firing.threshold, firing.floor
     v, y, above = state.v[trial], state.y[trial], state.above[trial]
-    fired, threshold, floor = (
-        state.fired[trial, tables.first_neuron :],
-        firing.threshold,
-        firing.floor,
-    )
-    for i in range(len(total)):
-        mark = (total[i] > threshold[i]) | (total[i] < floor[i]) | ((above[i] | fired[i]) != 0)
-        marked[i], v[i] = mark, v[i] if mark else np.int32(total[i])
+    fired = state.fired[trial, tables.first_neuron :]
+    stands, bias = worker.stands, equations.bias
+    for i in range(len(new)):
+        old, moved = v[i], _narrow(new[i] + bias[i])
+        exact = old if stands[i] else moved
+        mark = (exact > threshold[i]) | (exact < floor[i]) | ((above[i] | fired[i]) != 0)
+        new[i], marked[i], v[i] = exact, mark, old if mark else exact
     for i in worker.listed[: _list_marked(marked, worker.marked_words, worker.listed)]:
-        exact = total[i]
+        exact = _wide(new[i])
         if fired[i] and firing.reset[i] == _IN_PLACE:
             exact = _truncate(_times(firing.beta[i], v[i]))
-        total[i] = _limited(exact)
-        fired[i] = _decide(firing, i, total[i], above, state.free_at[trial], n)
-        v[i] = max(total[i], floor[i])
+        new[i] = _limited(exact)
+        fired[i] = _decide(firing, i, new[i], above, state.waits[trial])
+        v[i] = max(new[i], floor[i])
         if fired[i]:
             _reset(firing, i, v, y)
-            if total[i] >= firing.overshoot[i]:
+            if new[i] >= firing.overshoot[i]:
                 worker.first_overshoot[i] = min(worker.first_overshoot[i], n)
-        if _cut_matters(firing, i, exact - total[i], total[i], fired[i]):
+        if _cut_matters(firing, i, exact - new[i], new[i], fired[i]):
             worker.saturated[i] = 1
     for i in equations.polynomial:
-        if _cut_matters(firing, i, worker.steep[i], total[i], fired[i]):
+        if _cut_matters(firing, i, worker.steep[i], new[i], fired[i]):
             worker.saturated[i] = worker.too_steep[i] = 1
     for i in equations.jumping:
         if not fired[i]:
@@ -355,15 +382,15 @@ def _fire(tables: Tables, state: State, trial: int, n: int, worker: Worker) -> N
 
 
 @inlined
-def _decide(firing: Firing, i: int, potential: int, above: Flags, free_at: Ints, n: int) -> bool:
+def _decide(firing: Firing, i: int, potential: int, above: Flags, waits: Waits) -> bool:
     """Whether neuron ``i`` fires, as the ``Threshold`` stage decides it."""
     is_above, was_above = potential > firing.threshold[i], above[i] != 0
     snntorch, above_limit = firing.reset[i] == _SNNTORCH, potential > firing.limit[i]
     fires = above_limit if snntorch and was_above else is_above
-    fires = fires and free_at[i] <= n and not (firing.crossing[i] != 0 and was_above)
+    fires = fires and waits[i] == 0 and not (firing.crossing[i] != 0 and was_above)
     above[i] = above_limit if snntorch and fires else is_above
     if fires:
-        free_at[i] = n + _wide(firing.refractory_steps[i])
+        waits[i] = firing.refractory_steps[i]
     return bool(fires)
 
 
@@ -446,12 +473,13 @@ def run(
             _draw(random)
             _add_noise(tables.equations, random[prams:], total)
             _step_channels(tables.channels, tables.equations.vv, due, v, worker)
+            _count_down(tables.firing.clamped, state.waits[trial], worker.stands)
             if len(tables.channels.share):
-                _note_conductances(tables.firing.clamped, state.free_at[trial], n, worker)
-            _integrate(tables, state, trial, n, worker)
+                _note_conductances(worker)
+            _integrate(tables, state, trial, worker)
             _fire(tables, state, trial, n + 1, worker)
-            _fire_prams(
-                tables, random[:prams], due[len(v) :], state.fired[trial, tables.first_pram :]
-            )
-            for i in range(len(due)):
-                due[i] = 0
+            rest = due[len(v) :]
+            _fire_prams(tables, random[:prams], rest, state.fired[trial, tables.first_pram :])
+            # The neurons' and the channels' accumulators were emptied as they were read.
+            for i in range(len(rest)):
+                rest[i] = 0

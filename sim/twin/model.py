@@ -10,7 +10,7 @@ from hdl.compiler.quantised import Quantised, unit_noise
 from hdl.compiler.taps import is_impulse
 
 from . import kernel, running
-from .tables import Words, tables
+from .tables import LINE, Words, aligned_zeros, tables, words
 
 #: The most accumulators of all trials and of all the steps to come (4 GB).
 MAX_ACCUMULATORS = 1_000_000_000
@@ -41,20 +41,20 @@ class Twin:
                 f"{trials:,} trials, need over 4 GB; lengthen dt or run fewer trials at once"
             )
 
-        def each_trial(values: Ints, kind: type = np.int32) -> Words:
-            return np.tile(values.astype(kind), (trials, 1))
+        def each_trial(values: Ints) -> Words:
+            return words(np.tile(values, (trials, 1)))
 
-        fired, zeros = np.zeros((trials, _in_words(q.sources)), np.uint8), np.zeros_like(q.vv)
+        fired, zeros = np.zeros((trials, _in_lines(q.sources)), np.uint8), np.zeros_like(q.vv)
         self._state = kernel.State(
             fired=fired,
             fired_words=fired.view(np.uint64),
-            ring=np.zeros((trials, span * width), np.int32),
+            ring=aligned_zeros((trials, span * width), np.int32),
             v=each_trial(q.v_init),
             y=each_trial(q.y_init),
             current=each_trial(zeros),
             slope=each_trial(zeros),
             above=np.zeros((trials, len(zeros)), np.uint8),
-            free_at=np.tile(q.circuit.dynamics.onset_steps, (trials, 1)),
+            waits=np.tile(q.circuit.dynamics.onset_steps.astype(np.int16), (trials, 1)),
             held_until=np.full((trials, len(q.hold_source)), -1),
             random=q.random_words(seed, range(first_trial, first_trial + trials)).astype(np.int32),
         )
@@ -166,15 +166,18 @@ class Twin:
 
     def _worker(self) -> kernel.Worker:
         q, neurons = self.quantised, len(self.quantised.vv)
-        marked = np.zeros(_in_words(q.circuit.first_channel), np.uint8)
+        real = q.circuit.first_channel
+        marked = np.zeros(_in_lines(real), np.uint8)
         return kernel.Worker(
-            total=np.zeros(q.circuit.first_channel, np.int64),
-            flow=np.zeros(len(q.reversal), np.int32),
-            conductance=np.zeros(q.circuit.first_channel),
+            total=aligned_zeros((real,), np.int64),
+            new=aligned_zeros((real,), np.int32),
+            stands=np.zeros(real, np.uint8),
+            flow=aligned_zeros(q.reversal.shape, np.int32),
+            conductance=aligned_zeros((real,), np.float64),
             steep=np.zeros(neurons, np.int32),
             marked=marked,
             marked_words=marked.view(np.uint64),
-            listed=np.zeros(_in_words(q.sources) + 1, np.uint32),
+            listed=np.zeros(_in_lines(q.sources) + 1, np.uint32),
             saturated=np.zeros(neurons, np.uint8),
             too_steep=np.zeros(neurons, np.uint8),
             first_overshoot=np.full(neurons, NEVER),
@@ -182,9 +185,9 @@ class Twin:
         )
 
 
-def _in_words(count: int) -> int:
-    """``count`` bytes, rounded up to whole 64-bit words."""
-    return count + -count % 8
+def _in_lines(count: int) -> int:
+    """``count`` bytes, rounded up to whole cache lines."""
+    return count + -count % LINE
 
 
 def _filled(given: Counts | None, shape: tuple[int, int, int], kind: str) -> np.ndarray:

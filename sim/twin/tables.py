@@ -4,7 +4,8 @@ Numba compiles the loop once for each combination of types, so every network giv
 same types, and one that a network has no use for is empty.
 """
 
-from typing import NamedTuple
+from math import prod
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,11 @@ Words = NDArray[np.int32]
 #: Unsigned, so that the compiled code need not allow for an index that counts from the end.
 Indices = NDArray[np.uint32]
 Flags = NDArray[np.uint8]
+
+#: The bytes in a line of a processor's cache, which is also its widest vector.
+LINE = 64
+
+_Number = TypeVar("_Number", bound=np.generic)
 
 # With fewer neighbouring columns than this, vector instructions do not repay their set-up.
 _SHORTEST_STRETCH = 16
@@ -141,13 +147,24 @@ def tables(q: Quantised) -> Tables:
         channels=_channels(q),
         equations=_equations(q),
         firing=_firing(q),
-        thresholds=_words(q.tables),
+        thresholds=words(q.tables),
         table_start=_indices(circuit.table_start[:-1] if addressed else []),
     )
 
 
-def _words(values: ArrayLike) -> Words:
-    return np.array(values, np.int32, order="C")
+def aligned_zeros(shape: tuple[int, ...], kind: type[_Number]) -> NDArray[_Number]:
+    """Zeros that start on a cache line, so that no vector of them lies across two lines."""
+    size = prod(shape) * np.dtype(kind).itemsize
+    room = np.zeros(size + LINE, np.uint8)
+    start = -room.ctypes.data % LINE
+    return room[start : start + size].view(kind).reshape(shape)
+
+
+def words(values: Ints | Floats) -> Words:
+    """An aligned copy of ``values``, which are whole numbers."""
+    copy = aligned_zeros(values.shape, np.int32)
+    copy[...] = values
+    return copy
 
 
 def _indices(values: ArrayLike) -> Indices:
@@ -161,10 +178,11 @@ def _flags(values: Bools | Ints) -> Flags:
 def _rows(source: Ints, column: Ints, value: Ints, sources: int) -> Rows:
     # The gap between two sources' numbers keeps a stretch from running on into the next row.
     cell = source * (int(column.max(initial=0)) + 2) + column
-    order = np.argsort(cell, kind="stable")
-    source, column, value = source[order], column[order], value[order]
-    first = np.flatnonzero(np.diff(cell[order], prepend=-2) != 1)
-    length = np.diff(first, append=len(order))
+    if (cell[1:] < cell[:-1]).any():
+        order = np.argsort(cell, kind="stable")
+        source, column, value, cell = source[order], column[order], value[order], cell[order]
+    first = np.flatnonzero(np.diff(cell, prepend=-2) != 1)
+    length = np.diff(first, append=len(cell))
     long = length >= _SHORTEST_STRETCH
     in_stretch = np.repeat(long, length)
     first, length = first[long], length[long]
@@ -172,10 +190,10 @@ def _rows(source: Ints, column: Ints, value: Ints, sources: int) -> Rows:
     return Rows(
         start=_indices(np.searchsorted(source[~in_stretch], everyone)),
         column=_indices(column[~in_stretch]),
-        value=_words(value[~in_stretch]),
+        value=words(value[~in_stretch]),
         stretch_start=_indices(np.searchsorted(source[first], everyone)),
         stretches=_indices(np.column_stack([column[first], np.cumsum(length) - length, length])),
-        stretch_value=_words(value[in_stretch]),
+        stretch_value=words(value[in_stretch]),
     )
 
 
@@ -195,7 +213,7 @@ def _synapses(q: Quantised, addressed: bool) -> Synapses:
         steps=int(starts[Order.STEP]),
         slopes=int(starts[Order.SLOPE]),
         hold_source=_indices(q.hold_source),
-        hold_steps=_words(q.hold_steps),
+        hold_steps=words(q.hold_steps),
         first_hold=circuit.size,
     )
 
@@ -208,13 +226,13 @@ def _channels(q: Quantised) -> Channels:
     )
     return Channels(
         first=circuit.first_channel,
-        links=_words(q.links),
+        links=words(q.links),
         stretches=_indices(
             np.column_stack([first, owner[first], np.diff(first, append=len(owner))])
         ),
         first_conductance=some.start,
-        force_factor=_words(q.force_factor),
-        reversal=_words(q.reversal),
+        force_factor=words(q.force_factor),
+        reversal=words(q.reversal),
         share=q.scale[circuit.first_channel :][some] * abs(circuit.dynamics.vi[owner[some]]),
     )
 
@@ -223,7 +241,7 @@ def _equations(q: Quantised) -> Equations:
     d = q.circuit.dynamics
     has_y = np.flatnonzero((d.vy != 0) | (d.yi != 0) | (d.yv != 0))
     coefficients = (q.vv, q.vy, q.yv, q.yy, q.bias, q.y_jump, q.square, q.cube, q.repeats, q.noise)
-    vv, vy, yv, yy, bias, y_jump, square, cube, repeats, noise = map(_words, coefficients)
+    vv, vy, yv, yy, bias, y_jump, square, cube, repeats, noise = map(words, coefficients)
     return Equations(
         *(vv, vy, yv, yy, bias, y_jump, square, cube, repeats, noise),
         filtered=_flags(d.yi != 0),
@@ -241,13 +259,13 @@ def _firing(q: Quantised) -> Firing:
     watched = d.notes_overshoot & (d.threshold > 0)
     doubled = np.minimum(np.ceil(2 * d.threshold / q.scale), STATE.max + 1)
     return Firing(
-        threshold=_words(q.threshold),
-        floor=_words(np.where(np.isfinite(d.floor), q.limit, STATE.min)),
-        limit=_words(q.limit),
-        reset_value=_words(q.reset_value),
-        beta=_words(q.beta),
-        refractory_steps=_words(d.refractory_steps),
-        overshoot=_words(np.where(watched, doubled, STATE.max + 1)),
+        threshold=words(q.threshold),
+        floor=words(np.where(np.isfinite(d.floor), q.limit, STATE.min)),
+        limit=words(q.limit),
+        reset_value=words(q.reset_value),
+        beta=words(q.beta),
+        refractory_steps=words(d.refractory_steps),
+        overshoot=words(np.where(watched, doubled, STATE.max + 1)),
         reset=_flags(np.where(np.isfinite(d.threshold), d.reset, Reset.NONE)),
         crossing=_flags(d.crossing),
         clamped=_flags(d.clamped),
