@@ -66,7 +66,7 @@ class ChannelPlan:
             if synapses.has_channels
         }
         rows = np.concatenate([np.empty((0, 3)), *(keys for keys, _ in wanted.values())])
-        distinct, which = np.unique(rows, axis=0, return_inverse=True)
+        distinct, which = _distinct(rows)
         owner, tau, reversal = distinct[:, 0].astype(np.int64), distinct[:, 1], distinct[:, 2]
         # Every neuron's first channel comes before any neuron's second. Like channels then lie side
         # by side, as their owners do, which is what the engine and the twin are quick at.
@@ -77,7 +77,7 @@ class ChannelPlan:
         with np.errstate(divide="ignore", over="ignore"):
             self.decay: Floats = np.exp(-dt / tau[order])
 
-        numbers, self._of_group = np.argsort(order)[which.ravel()], {}
+        numbers, self._of_group = np.argsort(order)[which], {}
         for number, (keys, key_of_connection) in wanted.items():
             self._of_group[number] = numbers[key_of_connection]
             numbers = numbers[len(keys) :]
@@ -85,6 +85,16 @@ class ChannelPlan:
     def of_group(self, number: int) -> Ints:
         """The channel of each connection of a group, leaving out those of weight 0."""
         return self._of_group[number]
+
+
+def _distinct(rows: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows in order, and which of them each row is. ``np.unique`` is far slower."""
+    order = np.lexsort(rows.T[::-1])
+    rows, is_new = rows[order], np.ones(len(rows), bool)
+    is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    which = np.empty(len(rows), np.int64)
+    which[order] = np.cumsum(is_new) - 1
+    return rows[is_new], which
 
 
 def _wanted(synapses: Synapses, first: int) -> tuple[Floats, Ints]:

@@ -165,11 +165,14 @@ class Simulator:
                 f"the responses are {c.length.sum():,} steps long in all, and golden holds "
                 f"{MAX_SAMPLES:,}; run on the twin, or lengthen dt"
             )
+        target = c.target - self.circuit.neurons.start
+        if not c.has_ramps and (c.hold == 1).all():  # so each is its own one sample
+            return Table(self._holds.source, c.delay, target, c.weight)
         each = c[np.repeat(np.arange(len(c)), c.length)]
         age = each.delay + ranges(c.length)
         value = each.weight * psr(age, each.delay, each.rise, each.hold, each.fall)
         source = np.repeat(self._holds.source, c.length)
-        return Table(source, age, each.target - self.circuit.neurons.start, value)
+        return Table(source, age, np.repeat(target, c.length), value)
 
     def _deliver(self, spikes: Counts | None) -> Floats:
         """Send out this step's spikes, and return the sum of the responses at each target."""

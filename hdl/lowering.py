@@ -65,6 +65,8 @@ def response_area(c: Connections) -> Floats:
     That is also the most that its overlapping copies add up to at one step, which they do when a
     spike arrives at every step. A held response is not counted for the time that it is held.
     """
+    if not c.has_ramps:
+        return c.hold.astype(np.float64)
     return c.hold + np.maximum(c.rise - 1, 0) / 2 + np.where(c.fall > 0, (c.fall + 1) / 2, 0)
 
 

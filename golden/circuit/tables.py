@@ -53,9 +53,14 @@ class Connections:
         return cls(*(np.concatenate([np.empty(0, np.int64), *each]) for each in columns))
 
     @property
+    def has_ramps(self) -> bool:
+        """Whether any response rises or falls. Large networks seldom do, which saves much work."""
+        return bool(self.rise.any() or self.fall.any())
+
+    @property
     def length(self) -> Ints:
         """The steps from the start of each response to its end."""
-        return self.rise + self.hold + self.fall
+        return self.rise + self.hold + self.fall if self.has_ramps else self.hold
 
     @property
     def lasting(self) -> Bools:

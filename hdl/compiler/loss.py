@@ -133,6 +133,8 @@ class Loss:
         once = self._error * np.minimum(1, self._gain[target] / self._area)
         bad = (self._error > of_itself * whole) | (once > _OF_LEVEL * level[target])
         matters = total(self._error * self._burst * bad) > allowed
+        if not matters.any():
+            return matters
 
         # Ordinary rounding counts if it spoils most of the weights, and does not average out.
         drift = np.copysign(self._error * bad, self._held - self._asked)

@@ -61,7 +61,9 @@ def total_bias(circuit: Circuit) -> Floats:
 
 def worst_sum(target: Ints, values: Floats | Ints, size: int) -> Floats:
     """For each target, the magnitude of the sum of its positive or its negative values, if more."""
-    return np.maximum(*(np.bincount(target, np.maximum(v, 0), size) for v in (values, -values)))
+    part = np.maximum(values, 0, dtype=np.float64)
+    positive = np.bincount(target, part, size)
+    return np.maximum(positive, abs(np.bincount(target, np.minimum(values, 0, out=part), size)))
 
 
 class Scales:
@@ -130,7 +132,7 @@ class Scales:
         self._drift = wander + abs(d.v_init) + driving_span(circuit)
         self._drift_room = 2 * self._drift + _NOISE_ROOM * wander
         # Inhibition cannot take a neuron up to its threshold, unless the neuron rings.
-        upward = np.where(d.yv[target] != 0, abs(height), np.maximum(height, 0))
+        upward = np.where((d.yv != 0)[target], abs(height), np.maximum(height, 0))
         reach = self._reach_without_firing(
             worst_sum(target, upward * area * burst, size),
             largest_by_group(target, responses * (upward > 0), size),

@@ -97,9 +97,12 @@ def is_eight_bit(c: Connections) -> Bools:
     return is_impulse(c) & (c.bits == DENSE_WEIGHT.width)
 
 
-def tap_sizes(c: Connections) -> tuple[Floats, Floats]:
+def tap_sizes(c: Connections) -> tuple[Floats | Bools, Floats | Bools]:
     """(orders, connections), at a height of 1: the largest tap, and the sum of taps of one sign."""
     impulse = is_impulse(c)
+    if not c.has_ramps:
+        sizes = np.stack([impulse, ~impulse, np.zeros_like(impulse)])
+        return sizes, sizes
     ramps = [np.where(length > 0, 1 / np.maximum(length, 1), 0) for length in (c.rise, c.fall)]
     edge = ~impulse & ((c.rise == 0) | (c.fall == 0))
     return np.stack([impulse, edge, np.maximum(*ramps)]), np.stack([impulse, edge, sum(ramps)])
@@ -150,7 +153,10 @@ def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int
     ``height`` is in units of the target's state, and ``shifts`` is (orders, connections). A held
     response starts on its ``source``, and ends on the one that is ``holds`` further on.
     """
-    impulse, held, area = is_impulse(c), c.held > 0, response_area(c)
+    impulse = is_impulse(c)
+    if impulse.all():
+        return _lower_impulses(c, shifts[Order.IMPULSE], height, source)
+    held, area = c.held > 0, response_area(c)
     impulse_unit, edge_unit, slope_unit = _units(c, shifts)
     # Straight ramps have whole slopes only if the height is a multiple of both their lengths.
     both_ramps = np.lcm(np.maximum(c.rise, 1), np.maximum(c.fall, 1))
@@ -172,8 +178,7 @@ def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int
             return
         shift = shifts[order]
         columns = (by, age, c.target, never + order, value >> shift, shift, eight_bit, never)
-        # Often every connection is of one kind, and then there is nothing to copy.
-        parts.append(list(columns) if which.all() else [column[which] for column in columns])
+        parts.append([column[which] for column in columns])
 
     top = c.delay + c.rise + c.hold
     add(impulse, Order.IMPULSE, c.delay, rounded)
@@ -187,8 +192,18 @@ def lower(c: Connections, shifts: Ints, height: Floats, source: Ints, holds: int
             for (offset, value), needed in ((start, True), (bend, bend.value != 0), (end, True)):
                 add((length > 0) & needed, Order.SLOPE, first + offset, value * slope_unit)
     error = np.abs(rounded - height) * area + bent * bow
-    joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    return Lowered(Taps(*joined), rounded, error)
+    return Lowered(Taps(*map(np.concatenate, zip(*parts, strict=True))), rounded, error)
+
+
+def _lower_impulses(c: Connections, shift: Ints, height: Floats, source: Ints) -> Lowered:
+    """What ``lower`` gives if each response is one tap, as in most large networks, but sooner."""
+    eight_bit = is_eight_bit(c)
+    unit = np.where(eight_bit, DENSE_UNIT, 1) << shift
+    rounded = np.rint(height / unit).astype(np.int64) * unit
+    order, fine = np.full(len(c), Order.IMPULSE, np.int64), np.zeros(len(c), np.int64)
+    value, narrow = rounded >> shift, eight_bit.astype(np.int64)
+    taps = Taps(source, c.delay, c.target, order, value, shift, narrow, fine)
+    return Lowered(taps, rounded, np.abs(rounded - height))
 
 
 def split(taps: Taps, shift: Ints, burst: Ints) -> Taps:

@@ -78,9 +78,11 @@ def conductance_notes(circuit: Circuit, peak: Floats) -> dict[str, str]:
 
     Raises ``RunError`` if each step overshoots by more than the last, so that the run diverges.
     """
+    if not peak.any():
+        return {}
     unstable = (peak > 0) & (peak >= np.minimum(1 + circuit.dynamics.vv, 0.999 * MOST_CONDUCTANCE))
     notes = {}
-    for name, span in circuit.neuron_populations().items() if peak.any() else ():
+    for name, span in circuit.neuron_populations().items():
         if (unstable | (peak > 1))[span].any():
             neuron = span.start + int(peak[span].argmax())
             notes[name] = (

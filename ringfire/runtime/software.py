@@ -23,11 +23,13 @@ from .latency import latency_steps
 if TYPE_CHECKING:
     from hdl.compiler.quantised import Quantised
 
-# A block holds at most this many steps, this many flags for whether a node fired, and this many
-# synapses that could be crossed. That keeps progress and Ctrl-C prompt.
+# A block holds at most this many steps, this many traced values or flags for whether a node fired,
+# and this many synapses that could be crossed. That keeps progress and Ctrl-C prompt.
 _BLOCK_STEPS = 4096
 _BLOCK_CELLS = 1 << 22
 _BLOCK_SYNAPSES = 1 << 30
+# The twin keeps no such flags, and is so quick that the work between shorter blocks would show.
+_TWIN_BLOCK_CELLS = 1 << 24
 
 
 class _Software:
@@ -36,10 +38,11 @@ class _Software:
     batched = True
     block_steps = 1
 
-    def _begin(self, setup: Setup) -> None:
+    def _begin(self, setup: Setup, cells: int = _BLOCK_CELLS) -> None:
         circuit, self._setup = setup.circuit, setup
         most = min(
-            _BLOCK_CELLS // circuit.size,
+            cells // circuit.size,
+            _BLOCK_CELLS // max(1, len(setup.traced)),
             _BLOCK_SYNAPSES // (len(circuit.spiking) + len(circuit.graded) + 1),
         )
         self.block_steps = max(1, min(_BLOCK_STEPS, most // setup.trials))
@@ -124,7 +127,7 @@ class Twin(_Software):
         q = quantised or quantise(setup.circuit)
         model = twin.Twin(q, seed=setup.seed, trials=setup.trials, first_trial=setup.trial)
         self._model, self._watch = model, Watch(q, setup.trials)
-        self._begin(setup)
+        self._begin(setup, _TWIN_BLOCK_CELLS)
 
     def update(self, circuit: Circuit) -> None:
         """Go on from the present state with other parameters, if they suit its scales."""
