@@ -5,6 +5,7 @@ so this keeps the cache in the user's cache folder instead. Numba takes half a s
 it is imported only when something is compiled.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -69,6 +70,18 @@ def compiled_kernel(function: Function, variant: str) -> Function:
     while _unregistered:
         register_jitable(forceinline=True, error_model="numpy", **_NO_ARRAYS)(_unregistered.pop())
     return compiled(function, variant, nogil=True, **_NO_ARRAYS)
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which otherwise makes Numba a quarter slower to start."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @contextmanager

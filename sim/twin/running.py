@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
-from golden.jit import announcing, compiled_kernel
+from golden.jit import announcing, compiled_kernel, uncollected
 
 from . import kernel
 from .tables import Tables
@@ -52,8 +52,8 @@ class Loop:
             if self._patience >= 0:
                 kernel.run(*shared, workers[0], now, 0, trials)
                 return
-            loop = compiled_kernel(kernel.run, _imported())
-            with announcing("the twin"):
+            with uncollected(), announcing("the twin"):
+                loop = compiled_kernel(kernel.run, _imported())
                 loop(*shared, workers[0], now, 0, 0)  # no trials, to load it or to compile it
             self._compiled = loop
 

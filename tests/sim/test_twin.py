@@ -1,5 +1,6 @@
 """The twin follows golden within the derived bound, on random networks of every model."""
 
+import gc
 from dataclasses import replace
 
 import numba
@@ -8,7 +9,7 @@ import pytest
 
 import ringfire
 from golden.circuit import flatten
-from golden.jit import compiled_kernel
+from golden.jit import compiled_kernel, uncollected
 from hdl.compiler import quantise as quantiser
 from hdl.compiler.quantise import RANDOM, quantise
 from hdl.formats import STATE
@@ -216,3 +217,29 @@ def test_the_compiled_loop_is_not_taken_from_the_cache_once_a_constant_changes(m
         monkeypatch.setattr(kernel, "NOISE_DRAWS", draws)
         compiled_kernel(kernel.run, running._imported())
     assert folders[0] == folders[1] != folders[2]
+
+
+@pytest.mark.parametrize(
+    ("word", "quarters", "whole"),
+    [(5, 3, 5), (5, -3, 4), (-5, 3, -4), (-5, -3, -5), (-5, -8, -7), (0, -1, 0), (1, -1, 0)],
+)
+def test_a_sum_made_in_32_bits_is_truncated_toward_zero(word, quarters, whole):
+    assert kernel._truncate_with(np.int32(word), np.int64(quarters << 24)) == whole
+
+
+def test_a_spike_is_found_wherever_it_lies_among_silent_nodes():
+    net = ringfire.Network("1 ms")
+    net.add("in", "input", 150)
+    net.connect("in", net.add("out", "mcp", 150, threshold=1), 1, pattern="one-to-one")
+    raster = ringfire.run(net, steps=151, inputs={"in": np.eye(151, 150)}).raster("out")
+    assert np.array_equal(raster, np.eye(151, 150, -1))
+
+
+@pytest.mark.parametrize("was_on", [False, True])
+def test_starting_numba_leaves_the_garbage_collector_as_it_was(was_on, request):
+    request.addfinalizer(gc.enable)
+    (gc.enable if was_on else gc.disable)()
+    with pytest.raises(KeyboardInterrupt), uncollected():
+        assert not gc.isenabled()
+        raise KeyboardInterrupt
+    assert gc.isenabled() == was_on

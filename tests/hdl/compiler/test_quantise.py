@@ -96,6 +96,22 @@ def test_taps_give_each_response_within_limits_that_are_not_slack(seed):
     assert (abs(made.value << made.shift) <= peaks + 2 * limits.each_step[made.target] + 32).all()
 
 
+@pytest.mark.parametrize("last_hold", [1, 2], ids=["impulses alone", "beside a rectangle"])
+def test_an_impulse_is_rounded_to_the_unit_of_its_shift_and_its_bits(last_hold):
+    own, zero = np.arange(4), np.zeros(4, np.int64)
+    hold, bits = np.array([1, 1, 1, last_hold]), np.array([16, 16, 8, 16])
+    c = Connections(own, own + 4, zero, own, zero, hold, zero, zero, bits, zero)
+    shifts = np.array([[0, 4, 4, 0], [0] * 4, [0] * 4])
+    made, heights, error = taps.lower(c, shifts, np.array([10.25, -41, 9000, 1]), own, 0)
+    assert (heights.tolist(), error.tolist()) == ([10, -48, 8192, 1], [0.25, 7, 808, 0])
+    # The source, age, target, order, value, shift, and whether it is of 8 bits and is fine.
+    assert np.column_stack(list(vars(made).values()))[:3].tolist() == [
+        [0, 0, 4, 0, 10, 0, 0, 0],
+        [1, 1, 5, 0, -3, 4, 0, 0],
+        [2, 2, 6, 0, 512, 4, 1, 0],
+    ]
+
+
 def test_a_delayed_reset_is_left_out_only_where_the_threshold_cannot_be_met():
     net = Network("1 ms")
     net.add("in", "input")
