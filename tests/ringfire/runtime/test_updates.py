@@ -67,3 +67,30 @@ def test_a_synapse_with_a_response_under_way_must_stay(change):
     weights = np.ones((4, 5, 4))
     with Session(learner(weights)) as session, pytest.raises(InputError, match="under way"):
         session.update(learner(weights, **change))
+
+
+def test_a_weight_with_its_own_tau_may_be_0_while_another_keeps_its_channel():
+    def network(*weights):
+        net = Network("1 ms")
+        net.add("in", "input", 3)
+        net.connect("in", net.add("sum", "if"), weights, shape={"tau": [0.004, 0.004, 0.009]})
+        return net
+
+    with Session(network(0.1, 0.1, 0.1), trace="sum") as session:
+        with pytest.raises(InputError, match="which weights are 0"):
+            session.update(network(0.1, 0.1, 0))
+        session.update(network(0, 0.25, 0.125))
+        assert session.run(steps=2, inputs={"in": np.ones((2, 3))}).trace("sum")[1] == 0.375
+
+
+def test_an_update_takes_the_pairs_that_its_own_seed_drew():
+    def network(seed):
+        net = Network("1 ms", seed)
+        net.connect(net.add("in", "input"), net.add("sum", "if", 40), 0.5, p=0.5)
+        return net
+
+    old, new = (network(seed).synapses[0].pairs[1].tolist() for seed in (0, 1))
+    with Session(network(0), trace="sum") as session:
+        session.update(network(1))
+        reached = session.run(steps=2, inputs={"in": np.ones((2, 1))}).trace("sum")[1]
+    assert np.flatnonzero(reached).tolist() == new != old
