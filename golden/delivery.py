@@ -1,8 +1,9 @@
 """Carries spikes to their targets across time, for a batch of trials.
 
-Golden's simulator and the twin both describe their synapses as a table whose rows say: this many
-steps after a spike of that source, add this value to that target. ``Delivery`` keeps the sums of
-the steps to come in a buffer, adds to them as spikes arrive, and hands over one step's at a time.
+Golden's simulator describes its synapses as a table whose rows say: this many steps after a spike
+of that source, add this value to that target. ``Delivery`` keeps the sums of the steps to come in a
+buffer, adds to them as spikes arrive, and hands over one step's at a time. The twin has a delivery
+of its own. Only ``holds`` also serves the compiler.
 """
 
 from __future__ import annotations
@@ -10,9 +11,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .arrays import Counts, Ints, ranges
+from .arrays import Counts, Floats, Ints, ranges
 from .circuit import Connections
 from .errors import InputError
 
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 #: The most elements that the buffer of future sums may hold (4 GB).
 MAX_BUFFER = 500_000_000
 
-#: Golden delivers floats, and the twin integers.
-Values = NDArray[np.float64 | np.signedinteger]
-
 
 class Table(NamedTuple):
     """One element a row: ``age`` steps after a spike of ``source``, ``target`` gets ``value``."""
@@ -32,7 +29,7 @@ class Table(NamedTuple):
     source: Ints
     age: Ints
     target: Ints
-    value: Values
+    value: Floats
 
 
 class Holds(NamedTuple):
@@ -58,12 +55,12 @@ def holds(connections: Connections, nodes: int) -> Holds:
 
 
 def graded_matrix(
-    source: Ints, target: Ints, weight: Values, shape: tuple[int, int]
-) -> Values | csr_array:
+    source: Ints, target: Ints, weight: Floats, shape: tuple[int, int]
+) -> Floats | csr_array:
     """The (sources, targets) matrix of graded connections, which carry values."""
     # A dense product is the quicker unless the matrix is large and under 1/16 full.
     if shape[0] * shape[1] <= max(8192, 16 * len(weight)):
-        matrix = np.zeros(shape, weight.dtype)
+        matrix = np.zeros(shape)
         np.add.at(matrix, (source, target), weight)
         return matrix
     from scipy.sparse import csr_array  # only now, since importing SciPy delays every command
@@ -75,8 +72,7 @@ class Delivery:
     """Applies a ``Table`` to a stream of spikes.
 
     The work is proportional to the spikes, except that a table with no delays that is at least
-    1/16 full is applied as a matrix product. Integer values give exact sums, of the values'
-    own type, and nothing here checks that they fit it.
+    1/16 full is applied as a matrix product.
 
     Parameters
     ----------
@@ -98,7 +94,7 @@ class Delivery:
                 f"responses that end {self._span:,} steps after a spike, for {targets:,} targets "
                 f"and {trials:,} trials, need over 4 GB; lengthen dt or run fewer trials at once"
             )
-        self._buffer = np.zeros(shape, table.value.dtype)
+        self._buffer = np.zeros(shape)
         #: The row of the buffer that the next step hands over.
         self._now = 0
         self.rewire(table)
@@ -120,18 +116,18 @@ class Delivery:
         elif self._sources * widest <= 2 * len(source) + 1024:
             # If all sources have about as many rows, padding with zeros lets one index fetch each.
             places = np.zeros((self._sources, widest), np.int64)
-            values = np.zeros(places.shape, self._value.dtype)
+            values = np.zeros(places.shape)
             cells = (source, ranges(self._count))
             places[cells], values[cells] = self._place, self._value
             self._padded = (places, values)
 
-    def step(self, spikes: Counts, *, single: bool) -> Values:
+    def step(self, spikes: Counts, *, single: bool) -> Floats:
         """Take this step's spikes, (trials, sources), and give its sums, (trials, targets).
 
         ``single`` promises that no count is above 1. The result is valid until the next call.
         """
         if self._matrix is not None:
-            return (spikes @ self._matrix).astype(self._buffer.dtype, copy=False)
+            return np.asarray(spikes @ self._matrix)
         if self._now == self._slack:
             self._buffer[: self._span] = self._buffer[self._slack :]
             self._buffer[self._span :] = 0
@@ -156,5 +152,5 @@ class Delivery:
                 value *= spikes.ravel()[spiked][of_row]
             np.add.at(self._buffer[self._now :].reshape(-1), place.ravel(), value.ravel())
         self._now += 1
-        sums: Values = self._buffer[self._now - 1]
+        sums: Floats = self._buffer[self._now - 1]
         return sums

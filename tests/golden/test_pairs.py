@@ -72,7 +72,8 @@ def test_a_sparse_matrix_connects_as_the_dense_one_does(seed, layout):
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
 def test_a_file_takes_a_matrix_that_scipy_saved(layout, tmp_path):
-    weight = sparse.random_array((30, 20), density=0.1, format=layout)
+    rng = np.random.default_rng(0)
+    weight = sparse.coo_array(rng.random((30, 20)) * (rng.random((30, 20)) < 0.1)).asformat(layout)
     sparse.save_npz(tmp_path / "w.npz", weight, compressed=False)
     two_populations().save(path := tmp_path / "net.toml")
     path.write_text(path.read_text() + '[[synapses]]\nfrom = "a"\nto = "b"\nweight = "w.npz"\n')

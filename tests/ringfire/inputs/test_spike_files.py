@@ -1,4 +1,5 @@
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,15 +29,11 @@ def events(inputs, name="eye", steps=None):
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(save):
     def read(content, name="in.csv", net=None, to="", **options):
-        path = tmp_path / name
-        if isinstance(content, dict):
-            np.savez_compressed(path, **content)
-        elif isinstance(content, np.ndarray):
-            np.save(path, content)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        if isinstance(content, dict):  # the other tests' archives are not compressed
+            content = partial(np.savez_compressed, **content)
+        path = save(name, content)
         return Inputs(net or network(), [f"{to}{path}"], InputOptions(**options))
 
     return read
