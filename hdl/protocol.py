@@ -56,6 +56,9 @@ class Op(IntEnum):
 COMMAND = data.StructLayout({"argument": 12, "op": Op, "is_command": 1})
 #: The argument of ``Op.SAMPLES``: how many follow, and whether they go on from the last ones.
 SAMPLES = data.StructLayout({"count": 11, "more": 1})
+#: With ``FORMS.bitmaps``, a spike's item that has ``is_bitmap`` stands for many spikes. From 1 to
+#: 15 ``words`` follow, and bit b of word w is a spike of the source 16 (``group`` + w) + b.
+BITMAP = data.StructLayout({"words": 4, "group": 10, "is_bitmap": 1})
 
 
 class Register(IntEnum):
@@ -75,6 +78,8 @@ class Register(IntEnum):
     PACE = 5
     #: A ``COUNTS`` word.
     COUNTS = 6
+    #: A ``FORMS`` word.
+    FORMS = 7
 
 
 #: A neuron has an accumulator for each of the next 1, 2, 4 or 8 steps, used as a ring. ``angle`` is
@@ -85,6 +90,23 @@ TURN = data.StructLayout({"angle": 3, "overlap": 1})
 #: is a multiple of the power of two that holds the engine's nodes. While ``brief`` is set,
 #: ``Op.READ`` sends only the lowest piece of each word.
 COUNTS = data.StructLayout({"address": 18, "brief": 1})
+
+#: The forms that are shorter than the plain ones. A sync clears them all.
+#:
+#: ``bitmaps``
+#:     Requests may hold a ``BITMAP``, and so can name only the sources below 2^14.
+#: ``quiet``
+#:     A step with no reply and no flag is not reported. In place of its clocks, any other gives the
+#:     number of steps that ended before it since the last ``Op.END`` or ``Op.SET``.
+#: ``packed``
+#:     Replies are in the code of ``hdl.link.packer``, whose cursor starts at ``top_page``.
+#: ``checked``
+#:     Pieces go into their frame's CRC, and are not sent. This does not go with ``packed``.
+#:
+#: The last two act on replies as they leave, so a host changes them only while it awaits none.
+FORMS = data.StructLayout({"bitmaps": 1, "quiet": 1, "packed": 1, "checked": 1, "top_page": 8})
+#: A packed spike gives this many low bits of its node's number. The others are its *page*.
+PAGE_BITS = 5
 
 #: With ``paced``, a step starts every ``period + 2`` clocks.
 PACE = data.StructLayout({"period": 28, "paced": 1})

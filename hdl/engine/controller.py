@@ -9,6 +9,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hdl import protocol
+from hdl.link.bitmap_scanner import BitmapScanner
 from hdl.packing import pack
 from hdl.protocol import COMMAND, EVENT, IDENTITY, PIECE_BITS, REPLY, STEP_END, Kind, Op, Register
 from hdl.stages.logic import delayed
@@ -32,10 +33,16 @@ class Controller(wiring.Component):
     replies : Out(stream of REPLY)
     settings, begin, request, taken, replying, overflow, sample, saturated, done, turn
         Those of ``Stepper``.
+    forms : Out(FORMS)
+        The register.
+    reported : In(1)
+        The stepper offers a reply.
     stalled : In(1)
         Only the link held the engine up in the last clock, so that is not counted as the step's.
     waiting, blocked : Out(1)
         It can do nothing before the next command, or before its reply is taken.
+    in_bitmap : Out(1)
+        What it may be waiting for is the next spike of a bitmap.
     """
 
     commands: stream.Interface
@@ -50,13 +57,16 @@ class Controller(wiring.Component):
     saturated: Signal
     done: Signal
     turn: Signal
+    forms: data.View
+    reported: Signal
     stalled: Signal
     waiting: Signal
     blocked: Signal
+    in_bitmap: Signal
 
     def __init__(self, layouts: Layouts) -> None:
         self._layouts = layouts
-        inputs = ("taken", "replying", "overflow", "saturated", "done", "stalled")
+        inputs = ("taken", "replying", "overflow", "saturated", "done", "reported", "stalled")
         super().__init__(
             {
                 "commands": In(stream.Signature(protocol.ITEM_BITS)),
@@ -65,16 +75,18 @@ class Controller(wiring.Component):
                 "request": Out(request_layout(layouts)),
                 "sample": Out(sample_layout(layouts)),
                 "turn": Out(RING_BITS),
+                "forms": Out(protocol.FORMS),
                 **dict.fromkeys(inputs, In(1)),
-                **dict.fromkeys(("begin", "waiting", "blocked"), Out(1)),
+                **dict.fromkeys(("begin", "waiting", "blocked", "in_bitmap"), Out(1)),
             }
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.pacer = pacer = Pacer()
+        m.submodules.scanner = scanner = BitmapScanner()
         size, commands, replies = self._layouts.size, self.commands, self.replies
-        command, request = COMMAND(commands.payload), self.request
+        command, request, forms = COMMAND(commands.payload), self.request, self.forms
 
         word_items = protocol.items(size.word_bits)
         word = Signal(word_items * protocol.ITEM_BITS, reset_less=True)
@@ -91,6 +103,7 @@ class Controller(wiring.Component):
             self.settings.brief.eq(counts.brief),
             pacer.begin.eq(self.begin),
             pacer.in_step.eq(in_step),
+            scanner.words.payload.eq(commands.payload),
         ]
         m.d.sync += [self.begin.eq(0), self.settings.restart.eq(0), self.turn.eq(0), advance.eq(0)]
         with m.If(advance):
@@ -99,7 +112,8 @@ class Controller(wiring.Component):
         status = Signal(STEP_END)
         clocks = Signal(CLOCK_BITS + 1, reset_less=True)
         low = len(status.clocks)
-        saturated, missed = Signal(), Signal()
+        saturated, missed, has_replies = Signal(), Signal(), Signal()
+        tally = Signal()  # with `forms.quiet`, a step has ended, and `clocks` counts it
         has_high, had_high = Signal(reset_less=True), Signal(reset_less=True)
         m.d.comb += [
             status.clocks.eq(clocks[:low]),
@@ -138,7 +152,7 @@ class Controller(wiring.Component):
 
         with m.If(self.taken):
             m.d.sync += Cat(asked, request.spike, request.read, request.program).eq(0)
-        m.d.sync += [request.write.eq(0), request.mark.eq(0)]
+        m.d.sync += [request.write.eq(0), request.mark.eq(0), tally.eq(0)]
 
         with m.FSM() as fsm:
             with m.State("DECODE"):
@@ -152,7 +166,9 @@ class Controller(wiring.Component):
                     m.d.sync += last.eq(command.argument == 1)
                 with m.If(commands.valid & ~asked & ~command.is_command):
                     m.d.sync += address.eq(commands.payload[:-1])
-                    with m.If(in_step):
+                    with m.If(forms.bitmaps & protocol.BITMAP(command.as_value()[:-1]).is_bitmap):
+                        m.next = "BITMAP"
+                    with m.Elif(in_step):
                         ask(request.spike)
                     with m.Else():
                         m.next = "FIRST_SPIKE"
@@ -164,6 +180,34 @@ class Controller(wiring.Component):
             with m.State("FIRST_SPIKE"), begin_step():
                 ask(request.spike)
                 m.next = "DECODE"
+
+            # `address` and `count` both hold the bitmap's first item, and each keeps its own field.
+            with m.State("BITMAP"):
+                words = protocol.BITMAP["words"].width
+                m.d.sync += [
+                    address[protocol.BITMAP["is_bitmap"].offset :].eq(0),
+                    count[words:].eq(0),
+                    last.eq(count[:words] == 1),
+                ]
+                with begin_step():
+                    m.next = "SCAN"
+            with m.State("SCAN"):
+                found = scanner.found
+                m.d.comb += [
+                    scanner.words.valid.eq(commands.valid),
+                    commands.ready.eq(scanner.words.ready),
+                    found.ready.eq(~asked),
+                    self.waiting.eq(~asked & ~found.valid),
+                    self.in_bitmap.eq(1),
+                ]
+                with m.If(found.valid & ~asked):
+                    m.d.sync += address[: len(found.payload.place)].eq(found.payload.place)
+                    with m.If(found.payload.spike):
+                        ask(request.spike)
+                    with m.If(found.payload.last):
+                        m.next = "SCANNED"
+            with m.State("SCANNED"), m.If(~asked):
+                repeat("SCAN")  # the address goes on from a word's last bit into the next group
 
             with m.State("SAMPLES"):
                 samples = protocol.SAMPLES(count)
@@ -186,12 +230,17 @@ class Controller(wiring.Component):
             with m.State("COUNTED"):
                 m.d.sync += [has_high.eq(clocks[low:].any()), had_high.eq(0)]
                 m.next = "STEP_END"
+                with m.If(forms.quiet & ~(has_replies | saturated | missed | self.overflow)):
+                    m.d.sync += tally.eq(1)
+                    repeat("STEP")
             with m.State("STEP_END"):
                 with m.If(has_high), reply(Kind.CLOCKS, clocks[low:]):
                     m.d.sync += [has_high.eq(0), had_high.eq(1)]
                 with m.Else(), reply(Kind.STEP_END, status):
-                    # The count stood still in these two states, which the next step makes up for.
-                    m.d.sync += [clocks.eq(Mux(had_high, 4, 2)), saturated.eq(0), missed.eq(0)]
+                    m.d.sync += [Cat(saturated, missed, has_replies).eq(0), tally.eq(forms.quiet)]
+                    with m.If(~forms.quiet):
+                        # The count stood still in these two states. The next step makes up for it.
+                        m.d.sync += clocks.eq(Mux(had_high, 4, 2))
                     repeat("STEP")
 
             with m.State("WORD"):
@@ -241,6 +290,7 @@ class Controller(wiring.Component):
             Register.TURN: turn,
             Register.PACE: pacer.pace,
             Register.COUNTS: counts,
+            Register.FORMS: forms,
         }
         for number, register in registers.items():
             with m.If(fsm.ongoing("SET") & (count[:3] == number)):
@@ -256,10 +306,12 @@ class Controller(wiring.Component):
 
         frozen = fsm.ongoing("COUNTED") | fsm.ongoing("STEP_END") | clocks[-1]
         counted = ~self.stalled & ~delayed(m, pacing, 1)
-        with m.If(fsm.ongoing("SET")):
+        with m.If(fsm.ongoing("SET") | fsm.ongoing("END") & forms.quiet):
             m.d.sync += clocks.eq(0)
-        with m.Elif(counted & ~frozen):
+        with m.Elif(Mux(forms.quiet, tally, counted & ~frozen)):
             m.d.sync += clocks.eq(clocks + 1)
+        with m.If(self.reported):
+            m.d.sync += has_replies.eq(1)
         with m.If(self.saturated):
             m.d.sync += saturated.eq(1)
         with m.If(pacer.late):

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out, connect
 import boards
 from hdl.link.deframer import Deframer
 from hdl.link.framer import Framer
+from hdl.link.packer import Packer
 from hdl.link.reply_queue import ReplyQueue
 from hdl.protocol import REPLY
 from hdl.stages.logic import delayed
@@ -60,6 +61,7 @@ class Engine(wiring.Component):
         # A new host may find these in the middle of anything.
         restarted = ResetInserter(deframer.sync)
         m.submodules.controller = controller = restarted(Controller(layouts))
+        m.submodules.packer = packer = restarted(Packer(size.nodes))
         m.submodules.framer = framer = restarted(Framer(size.flush_bytes))
         m.submodules.queue = queue = restarted(
             ReplyQueue(width=REPLY.size, depth=REPLY_ITEMS, lut_ram=size.lut_ram)
@@ -67,14 +69,20 @@ class Engine(wiring.Component):
 
         connect(m, wiring.flipped(self.received), deframer.bytes)
         connect(m, deframer.items, controller.commands)
-        connect(m, queue.items, framer.items)
+        connect(m, queue.items, packer.items)
+        connect(m, packer.bits, framer.bits)
         connect(m, framer.bytes, wiring.flipped(self.sent))
         for source, sink, names in (
             (controller, stepper, "settings begin request sample turn"),
             (stepper, controller, "taken replying overflow saturated done"),
         ):
             m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
-        m.d.comb += stepper.stop.eq(deframer.sync)
+        m.d.comb += [
+            stepper.stop.eq(deframer.sync),
+            packer.forms.eq(controller.forms),
+            controller.reported.eq(stepper.replies.valid),
+        ]
+        m.d.sync += framer.idle.eq(packer.idle)
 
         # One reply at a time waits in a register before the queue. The end of a step goes before
         # the spikes of the next.
@@ -91,17 +99,18 @@ class Engine(wiring.Component):
         # A clock is not counted if the engine waits for a request or for room for a reply, and no
         # part of it has work. Fetching a spike to report it is work, as is the clock between two.
         reporting = delayed(m, stepper.replying, 1)
-        starved = delayed(
-            m, controller.waiting & deframer.empty & ~stepper.replying & ~reporting, 1
-        )
+        waiting = controller.waiting & ~stepper.replying & ~reporting
+        starved = delayed(m, waiting & deframer.empty, 1)
+        # The search for the next spike in a bitmap is the link's work.
+        searching = delayed(m, waiting & controller.in_bitmap, 1)
         blocked = delayed(m, held & queue.paused & (second.valid | controller.blocked), 1)
         working = delayed(m, stepper.working, 1)
         # A reply takes a clock to show in an empty queue.
         queued = delayed(m, held, 1) | queue.filled
-        sending = delayed(m, first.valid | held | queued | framer.busy, 1)
+        sending = delayed(m, first.valid | held | queued | ~packer.idle | framer.busy, 1)
         m.d.sync += self.busy.eq(~starved | working | sending)
         m.d.comb += [
-            controller.stalled.eq((starved | blocked) & ~working),
+            controller.stalled.eq((starved | searching | blocked) & ~working),
             self.synced.eq(deframer.synced),
             self.overflow.eq(stepper.overflow),
         ]

@@ -2,8 +2,9 @@
 
 ::
 
-    rx pin -> uart -> deframer -> frame_queue -> the engine -> framer -> uart -> tx pin
+    rx pin -> uart -> deframer -> frame_queue -> the engine's controller <-> bitmap_scanner
+    tx pin <- uart <- framer <- packer <- reply_queue <- the engine
 
 The UART takes its baud rate from the host with ``rate_finder``, and keeps it with ``bit_timing``.
-The host's end is ``ringfire.runtime.device``.
+Both queues are kept in a ``queue_ram``. The host's end is ``ringfire.runtime.device``.
 """

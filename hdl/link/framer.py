@@ -1,21 +1,25 @@
-"""Turns the engine's reply items into the bytes of frames, for the UART.
+"""Turns the bits of the engine's replies into the bytes of frames, for the UART.
 
 It adds the flags, the escapes and the CRC that ``hdl.protocol`` defines.
 """
 
 from contextlib import AbstractContextManager
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, signed
 from amaranth.build import Platform
 from amaranth.hdl import ValueLike
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
-from hdl.protocol import CRC, ESCAPE, EVENT, FILL, FLAG, FLIP, ITEM_BITS, REPLY, Kind
+from hdl.protocol import CRC, ESCAPE, FILL, FLAG, FLIP, ITEM_BITS
+
+#: A bit of a reply. An ``unsent`` one goes only into the CRC. The ``last`` one ends its frame.
+BIT = data.StructLayout({"value": 1, "unsent": 1, "last": 1})
 
 
 class Framer(wiring.Component):
-    """Opens a frame at the first item, and closes it after a tag, which ``Op.END`` sends.
+    """Opens a frame at the first bit. After the last, it adds zeros up to a whole item, and closes.
 
     A USB bridge holds bytes back for 16 ms unless they fill a packet. So ``flush_bytes`` bytes
     follow each frame without a pause: ``FILL``, when there is nothing else to send.
@@ -27,13 +31,16 @@ class Framer(wiring.Component):
 
     Members
     -------
-    items : In(stream of items)
+    bits : In(stream of BIT)
+    idle : In(1)
+        No bit is on its way, so filling would hold none up.
     bytes : Out(stream of bytes)
     busy : Out(1)
-        It has bytes to send without being given another item.
+        It has bytes to send without being given another bit.
     """
 
-    items: stream.Interface
+    bits: stream.Interface
+    idle: Signal
     bytes: stream.Interface
     busy: Signal
 
@@ -41,7 +48,8 @@ class Framer(wiring.Component):
         self._flush_bytes = flush_bytes
         super().__init__(
             {
-                "items": In(stream.Signature(ITEM_BITS)),
+                "bits": In(stream.Signature(BIT)),
+                "idle": In(1),
                 "bytes": Out(stream.Signature(8)),
                 "busy": Out(1),
             }
@@ -49,18 +57,22 @@ class Framer(wiring.Component):
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        m.submodules.crc = crc = CRC(data_width=1).create()
-        out = self.bytes
-        item, byte = Signal(ITEM_BITS, reset_less=True), Signal(8, reset_less=True)
-        # The bits that have been shifted out of this item or, with `in_crc`, out of the CRC.
-        bit = Signal(range(CRC.crc_width))
-        in_frame, is_tag, in_crc, special = Signal(), Signal(), Signal(), Signal()
-        # The bytes that must still follow the last frame. Those of the next frame count too.
-        to_flush, flushing = Signal(range(self._flush_bytes + 2)), Signal()
-        m.d.comb += crc.data.eq(item[0])
-        m.d.sync += flushing.eq(to_flush.any())
+        closed = Signal()
+        m.submodules.crc = crc = ResetInserter(closed)(CRC(data_width=1).create())
+        bits, given, out = self.bits, self.bits.payload, self.bytes
+        byte, special = Signal(8, reset_less=True), Signal(reset_less=True)
+        # The bits of the frame so far or, with `in_crc`, those of the CRC.
+        count = Signal(range(CRC.crc_width))
+        ending, in_crc, waiting = Signal(), Signal(), Signal()
+        # One less than the bytes that must still follow the last frame. The next frame's count too.
+        to_flush = Signal(signed(self._flush_bytes.bit_length() + 1), init=-1)
+        flushing = ~to_flush[-1]
         with m.If(out.valid & out.ready):
-            m.d.sync += [out.valid.eq(0), to_flush.eq(to_flush - (flushing & to_flush.any()))]
+            m.d.sync += out.valid.eq(0)
+            with m.If(flushing):
+                m.d.sync += to_flush.eq(to_flush - 1)
+        with m.If(waiting & self.idle & flushing & ~out.valid):
+            m.d.sync += [out.valid.eq(1), out.payload.eq(FILL)]
 
         def send(value: ValueLike) -> AbstractContextManager[None]:
             """Offer a byte. The ``with`` block applies in the clock in which there is room."""
@@ -68,51 +80,50 @@ class Framer(wiring.Component):
                 m.d.sync += [out.valid.eq(1), out.payload.eq(value)]
             return m.If(~out.valid)
 
-        with m.FSM() as fsm:
-            with m.State("WAIT"):
-                reply = REPLY(self.items.payload)
-                m.d.comb += self.items.ready.eq(1)
-                m.d.sync += [
-                    item.eq(self.items.payload),
-                    is_tag.eq((reply.kind == Kind.EVENT) & EVENT(reply.value).end),
-                ]
-                with m.If(self.items.valid & in_frame):
-                    m.next = "SHIFT"
-                with m.Elif(self.items.valid):
+        # Given the complement of its own first bit, the CRC feeds nothing back, and just shifts.
+        value = given.value & ~ending
+        m.d.comb += crc.data.eq(Mux(in_crc, ~crc.crc[0], value))
+
+        with m.FSM():
+            with m.State("CLOSED"):
+                m.d.comb += [closed.eq(1), waiting.eq(1)]
+                m.d.sync += Cat(ending, in_crc).eq(0)
+                with m.If(bits.valid):
                     m.next = "OPEN"
-                with m.Elif(flushing & ~out.valid):
-                    m.d.sync += [out.valid.eq(1), out.payload.eq(FILL)]
             with m.State("OPEN"), send(FLAG):
-                m.d.comb += crc.start.eq(1)
-                m.d.sync += in_frame.eq(1)
                 m.next = "SHIFT"
             with m.State("SHIFT"):  # make the next byte, a bit a clock as the CRC takes them
-                m.d.comb += crc.valid.eq(~in_crc)
-                m.d.sync += [
-                    byte.eq(Cat(byte[1:], Mux(in_crc, crc.crc.bit_select(bit, 1), item[0]))),
-                    item.eq(item >> 1),
-                    bit.eq(bit + 1),
+                m.d.comb += [
+                    bits.ready.eq(~ending),
+                    waiting.eq(~ending),
+                    crc.valid.eq(ending | bits.valid),
                 ]
-                with m.If(bit[:3].all()):
-                    m.next = "SORT"
+                with m.If(bits.valid & given.last):
+                    m.d.sync += ending.eq(1)
+                with m.If(ending | bits.valid & ~given.unsent):
+                    m.d.sync += [
+                        byte.eq(Cat(byte[1:], Mux(in_crc, crc.crc[0], value))),
+                        count.eq(count + 1),
+                    ]
+                    with m.If(count[:3].all()):
+                        m.next = "SORT"
             with m.State("SORT"):  # find whether it needs an escape
                 m.d.sync += special.eq(byte.matches(FLAG, ESCAPE, FILL))
                 m.next = "SEND"
             with m.State("SEND"), send(Mux(special, ESCAPE, byte)):
+                # A byte has just been finished, so only the count's higher bits can be set.
+                whole_item = ~count[3 : exact_log2(ITEM_BITS)].any()
                 with m.If(special):  # the escape has gone, and the flipped byte comes next
                     m.d.sync += [special.eq(0), byte.eq(byte ^ FLIP)]
-                with m.Elif(in_crc & (bit == 0)):  # the count has wrapped: the CRC is complete
+                with m.Elif(in_crc & ~count[3:].any()):  # the count has wrapped
                     m.next = "CLOSE"
-                with m.Elif(in_crc | (bit != ITEM_BITS)):
+                with m.Else():
+                    with m.If(ending & ~in_crc & whole_item):
+                        m.d.sync += [count[3:].eq(0), in_crc.eq(1)]
                     m.next = "SHIFT"
-                with m.Else():  # the item is complete, and after a tag the CRC follows
-                    m.d.sync += [bit.eq(0), in_crc.eq(is_tag)]
-                    m.next = "WAIT"
-                    with m.If(is_tag):
-                        m.next = "SHIFT"
             with m.State("CLOSE"), send(FLAG):
-                # One more, since the flag itself is counted as it leaves.
-                m.d.sync += [in_frame.eq(0), in_crc.eq(0), to_flush.eq(self._flush_bytes + 1)]
-                m.next = "WAIT"
-        m.d.comb += self.busy.eq(~fsm.ongoing("WAIT") | out.valid | flushing)
+                # The flag itself is counted as it leaves.
+                m.d.sync += to_flush.eq(self._flush_bytes)
+                m.next = "CLOSED"
+        m.d.comb += self.busy.eq(~waiting | out.valid | flushing)
         return m

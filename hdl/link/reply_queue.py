@@ -37,9 +37,8 @@ class ReplyQueue(wiring.Component):
     filled: Signal
 
     def __init__(self, *, width: int, depth: int, lut_ram: bool = False) -> None:
-        # The proofs need to see these.
-        self.ram = QueueRam(width=width, depth=depth, lut_ram=lut_ram)
-        self.level = Signal(range(depth + 1))
+        self._ram = QueueRam(width=width, depth=depth, lut_ram=lut_ram)
+        self._depth = depth
         super().__init__(
             {
                 "replies": In(stream.Signature(width)),
@@ -50,8 +49,8 @@ class ReplyQueue(wiring.Component):
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        m.submodules.ram = ram = self.ram
-        replies, items, level = self.replies, self.items, self.level
+        m.submodules.ram = ram = self._ram
+        replies, items, level = self.replies, self.items, Signal(range(self._depth + 1))
         written, read = Signal.like(ram.write_address), Signal.like(ram.read_address)
         push, pop = replies.valid & replies.ready, items.valid & items.ready
         # A 1 is shifted in for each clock in which the oldest item has been on its way out.

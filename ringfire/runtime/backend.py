@@ -5,8 +5,10 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from golden.arrays import Counts, Floats, Ints
 from golden.circuit import Circuit
@@ -24,6 +26,16 @@ class Setup:
     #: How many trials run at once, and the number of the first, which with the seed sets its noise.
     trials: int = 1
     trial: int = 0
+    #: Other nodes, in order, of which only the number of spikes is wanted. A back end may give
+    #: their ``counts``, or their spikes for the session to count.
+    counted: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    #: Whether an engine's clocks are wanted.
+    clocks: bool = True
+
+    @property
+    def watched(self) -> Ints:
+        """The nodes that are recorded or counted."""
+        return np.union1d(self.recorded, self.counted) if len(self.counted) else self.recorded
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,8 @@ class Block:
     clocks: Ints | None = None
     #: What the user should know about these steps.
     notes: tuple[str, ...] = ()
+    #: (trials, counted): how many spikes of the setup's counted nodes are left out of ``spikes``.
+    counts: Ints | None = None
 
     @property
     def steps(self) -> int:

@@ -43,7 +43,8 @@ class Replayed:
         self.device.load(setup)
         self.block_steps = self.device.block_steps
         nothing = np.empty(0, np.int64)
-        self._twin.load(replace(setup, recorded=nothing, traced=nothing), self.device.quantised)
+        unobserved = replace(setup, recorded=nothing, traced=nothing, counted=nothing)
+        self._twin.load(unobserved, self.device.quantised)
         self._empty = Block(np.empty((3, 0), np.int64), np.empty((1, 0, len(setup.traced))))
         #: What the twin has yet to do to catch up, or None once that has grown too long to keep.
         self._backlog: list[Callable[[], None]] | None = []

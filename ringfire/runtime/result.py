@@ -66,6 +66,8 @@ class Result:
         The step in seconds, the first step, and how many steps and trials there are.
     recorded, traced:
         The names of the populations whose spikes are here, and of the neurons whose traces are.
+    counted:
+        The names of the populations of which there are only ``counts`` and ``rates``.
     notes:
         What was rounded or left out, what saturated, and where precision was lost.
     saturated:
@@ -73,7 +75,8 @@ class Result:
     missed_deadlines:
         The steps of a paced run that did not end within their dt.
     clocks:
-        The engine's clocks for each step, not counting waits for the link. None without an engine.
+        The engine's clocks for each step, not counting waits for the link. None without an engine,
+        or if the run did without them.
     partial:
         Whether the run stopped early.
     """
@@ -97,6 +100,13 @@ class Result:
         self.recorded = tuple(
             name for name in circuit.populations if circuit.first[name] in setup.recorded
         )
+        self.counted = tuple(
+            name for name in circuit.populations if circuit.first[name] in setup.counted
+        )
+        none = np.zeros((setup.trials, len(setup.counted)), np.int64)
+        self._counts: Ints = np.concatenate(
+            [sum((b.counts for b in trial if b.counts is not None), none) for trial in trials]
+        )
         self._columns = {int(node): column for column, node in enumerate(setup.traced)}
         self.traced = tuple(circuit.name(node) for node in setup.traced)
         blocks = [block for trial in trials for block in trial]
@@ -110,6 +120,7 @@ class Result:
             self.clocks = self._squeezed(np.concatenate(clocks).reshape(self.trials, -1))
 
         self._trial, self._step, self._node = _gathered(trials, self.trials, circuit.size)
+        self._spike_count = len(self._node) + int(self._counts.sum())
         empty = np.empty((setup.trials, 0, len(setup.traced)))
         self._traces = np.concatenate(
             [
@@ -140,7 +151,11 @@ class Result:
         return self._squeezed(raster[..., order])
 
     def counts(self, neurons: Selection) -> Ints:
-        """How many times each neuron fired."""
+        """How many times each neuron fired. Its population must have been recorded or counted."""
+        members = self._network.select(neurons)
+        if members.population.name in self.counted:
+            columns = np.searchsorted(self._setup.counted, self._setup.circuit.nodes(members))
+            return self._squeezed(self._counts[:, columns])
         chosen, column, distinct, order = self._chosen(neurons)
         size = len(distinct)
         counts = np.bincount(self._trial[chosen] * size + column, minlength=self.trials * size)
@@ -212,6 +227,11 @@ class Result:
         """
         members = self._network.select(neurons)
         name = members.population.name
+        if name in self.counted:
+            raise InputError(
+                f"the spikes of {name} were only counted, which gives counts() and rates(); for "
+                "their times, name it in record="
+            )
         if name not in self.recorded:
             raise InputError(f"the spikes of {name} were not recorded; name it in record=")
         position = np.full(self._setup.circuit.size, -1)
@@ -227,7 +247,7 @@ class Result:
 
     def _summary(self) -> Summary:
         def row(name: str) -> list[str]:
-            counts, cv = self.counts(name), self.cv(name)
+            counts, cv = self.counts(name), self.cv(name) if name in self.recorded else np.nan
             return [
                 name,
                 f"{counts.shape[-1]:,}",
@@ -238,11 +258,12 @@ class Result:
 
         facts = [f"{counted(self.steps, 'step')} ({to_text(self.steps * self.dt, 's', 6)})"]
         facts += [counted(self.trials, "trial")] * (self.trials > 1)
-        facts += [counted(len(self._node), "spike")]
+        facts += [counted(self._spike_count, "spike")]
         facts += [counted(len(self.traced), "trace")] * bool(self.traced)
         facts += [counted(self.missed_deadlines, "missed deadline")] * bool(self.missed_deadlines)
         facts += ["saturated"] * self.saturated + ["partial"] * self.partial
-        table = Table.of(("population", "size", "spikes", "mean rate", "C_V"), self.recorded, row)
+        names = (*self.recorded, *self.counted)
+        table = Table.of(("population", "size", "spikes", "mean rate", "C_V"), names, row)
         return Summary(f"Result on {self.where}: {', '.join(facts)}", [table], self.notes)
 
     def __str__(self) -> str:
@@ -253,4 +274,4 @@ class Result:
 
     def __repr__(self) -> str:
         part = ", partial" if self.partial else ""
-        return f"<Result on {self.where}: {self.steps:,} steps, {len(self._node):,} spikes{part}>"
+        return f"<Result on {self.where}: {self.steps:,} steps, {self._spike_count:,} spikes{part}>"

@@ -60,7 +60,15 @@ class Session:
     trace:
         The neurons whose potentials are returned.
     record:
-        The populations whose spikes are returned. By default, all but the inputs.
+        The populations whose spikes are returned. By default, all but the inputs, or none if
+        ``count`` names any.
+    count:
+        The populations of which only the number of each member's spikes is returned, for
+        ``Result.counts`` and ``Result.rates``. An engine counts them itself, so that they take
+        almost no time on its link.
+    clocks:
+        Whether an engine reports ``Result.clocks``. Without them, a step with no recorded spike
+        takes no time on the link. By default it does, unless only counts are asked for.
     paced:
         Make the engine start one step each dt, and count the deadlines that it misses.
     baud:
@@ -89,10 +97,19 @@ class Session:
         trials: int = 1,
         trace: Selections = (),
         record: Selections | None = None,
+        count: Selections = (),
+        clocks: bool | None = None,
         paced: bool = False,
         baud: int | None = None,
     ) -> None:
         self._trace, self._record = _listed(trace), None if record is None else _listed(record)
+        self._count = _listed(count)
+        if self._count and self._record is None:
+            self._record = []
+        if clocks is not None and not isinstance(clocks, bool | np.bool_):
+            raise InputError(f"clocks: {clocks!r} must be True or False")
+        only_counts = self._count and not (self._record or self._trace)
+        self._clocks = not only_counts if clocks is None else bool(clocks)
         self._seed, self._trials = seed, _count(trials, "trials", 1)
         setup = self._prepare(network, seed)
         self._backend: Backend | None
@@ -184,7 +201,7 @@ class Session:
         return self._backend
 
     def _prepare(self, network: Network, seed: int | None) -> Setup:
-        """Flatten ``network``, and find the nodes to record and to trace in it."""
+        """Flatten ``network``, and find the nodes to record, to count and to trace in it."""
         circuit = flatten(network)
         if self._trials * circuit.size > MAX_BATCH:
             raise InputError(
@@ -192,19 +209,23 @@ class Session:
             )
         recorded = circuit.recordable
         if self._record is not None:
-            whole = [network.select(each).population for each in self._record]
-            recorded = np.unique(_nodes(network, circuit, whole))
+            recorded = _whole_populations(network, circuit, self._record)
+        counted = np.setdiff1d(_whole_populations(network, circuit, self._count), recorded)
         traced = np.array(list(dict.fromkeys(_nodes(network, circuit, self._trace))), np.int64)
         for node in traced:
             if not circuit.neurons.start <= node < circuit.neurons.stop:
                 raise InputError(f"trace: {circuit.name(node)} has no potential; trace a neuron")
         seed = network.seed if seed is None else valid_seed(seed)
-        return Setup(circuit, seed, recorded, traced, self._trials)
+        return Setup(
+            circuit, seed, recorded, traced, self._trials, counted=counted, clocks=self._clocks
+        )
 
     def _load(self, network: Network, setup: Setup) -> None:
         # All that can refuse the network comes before anything here changes.
         aligner = Aligner(setup)
-        self._live(loading=True).load(setup)
+        # A latency moves each spike to another step, so then a back end must not count them.
+        uncounted = replace(setup, recorded=setup.watched, counted=setup.counted[:0])
+        self._live(loading=True).load(uncounted if aligner.lag else setup)
         self._network, self._setup, self._aligner = snapshot(network), setup, aligner
         self._broken = False
         self._notes = [*setup.circuit.notes, *(self._device.notes if self._device else ())]
@@ -256,9 +277,9 @@ class Session:
         """Run ``steps`` of the stimulus, and append the blocks that they give ``to`` a list."""
         spikes = cast(Counts | None, stimulus.block("input", steps.start, steps.stop, trial))
         analog = cast(Floats | None, stimulus.block("analog", steps.start, steps.stop, trial))
-        recorded = self._setup.recorded
-        # No back end reports the inputs' spikes, so those that are recorded are copied here.
-        echoed = recorded[recorded < self._setup.circuit.inputs.stop]
+        watched = self._setup.watched
+        # No back end reports the inputs' spikes, so those that are wanted are copied here.
+        echoed = watched[watched < self._setup.circuit.inputs.stop]
         done = 0
 
         def emit(block: Block) -> None:
@@ -269,7 +290,7 @@ class Session:
                 each = np.repeat([which, step, echoed[column]], counts[which, step, column], axis=1)
                 block = replace(block, spikes=np.concatenate([block.spikes, each], axis=1))
             done += block.steps
-            to.append(self._aligner.push(block))
+            to.append(_tallied(self._aligner.push(block), self._setup))
 
         backend.advance(len(steps), spikes, analog, emit)
 
@@ -287,6 +308,8 @@ def run(
     trials: int | None = None,
     trace: Selections = (),
     record: Selections | None = None,
+    count: Selections = (),
+    clocks: bool | None = None,
     paced: bool = False,
     progress: Progress | None = None,
     baud: int | None = None,
@@ -318,6 +341,8 @@ def run(
         trials=at_once,
         trace=trace,
         record=record,
+        count=count,
+        clocks=clocks,
         paced=paced,
         baud=baud,
     ) as session:
@@ -362,6 +387,25 @@ def _listed(selections: Selections) -> list[Selection]:
 def _nodes(network: Network, circuit: Circuit, selections: Iterable[Selection]) -> Ints:
     parts = (circuit.nodes(network.select(selection)) for selection in selections)
     return np.concatenate([np.empty(0, np.int64), *parts])
+
+
+def _whole_populations(network: Network, circuit: Circuit, selections: Iterable[Selection]) -> Ints:
+    """The nodes, in order, of each population of which any member is selected."""
+    whole = [network.select(each).population for each in selections]
+    return np.unique(_nodes(network, circuit, whole))
+
+
+def _tallied(block: Block, setup: Setup) -> Block:
+    """``block``, with the spikes of the nodes that are only counted moved into its counts."""
+    if not len(setup.counted):
+        return block
+    columns = np.full(setup.circuit.size, -1)
+    columns[setup.counted] = np.arange(len(setup.counted))
+    trial, column = block.spikes[0], columns[block.spikes[2]]
+    cells = (trial * len(setup.counted) + column)[column >= 0]
+    counts = np.bincount(cells, minlength=setup.trials * len(setup.counted))
+    counts = counts.reshape(setup.trials, -1) + (0 if block.counts is None else block.counts)
+    return replace(block, spikes=block.spikes[:, column < 0], counts=counts)
 
 
 def _count(value: object, name: str, least: int) -> int:

@@ -111,7 +111,7 @@ class Golden(_Software):
             raise RunError(f"{name}: its potential diverged; shorten dt, or weaken its input")
         step, trial, node = np.unravel_index(np.flatnonzero(fired), fired.shape)
         recorded = np.zeros(circuit.size, bool)
-        recorded[setup.recorded] = True
+        recorded[setup.watched] = True
         found = np.stack([trial, step, node])[:, recorded[node]]
         emit(Block(found, potentials + circuit.dynamics.rest[traced], notes=self._lasting_notes()))
 
@@ -157,14 +157,14 @@ class Twin(_Software):
         setup, model, q = self._setup, self._model, self._model.quantised
         traced = setup.traced - q.circuit.neurons.start
         found: list[Ints] = []
-        words, done = [], 0
+        words, done, watched = [], 0, setup.watched
         while done < steps or not found:
             # While golden runs beside the twin, it must see every step.
             measuring = self._watch.measuring and steps > 0
             some = slice(done, done + 1 if measuring else steps)
             counts = None if spikes is None else spikes[:, some]
             values = None if analog is None else analog[:, some]
-            fired, traces = model.advance(some.stop - done, counts, values, setup.recorded, traced)
+            fired, traces = model.advance(some.stop - done, counts, values, watched, traced)
             if measuring:
                 self._watch.see(
                     model,

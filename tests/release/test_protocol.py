@@ -55,6 +55,10 @@ class Host(VirtualBoard):
         self.sequence = (last[0] + 1) % 256
         super().write(data)
 
+    def take_over(self, size):
+        """Give up the forms that the driver opted in to, with zeros for register 7."""
+        self.ask(SET | 7, *[0] * -(-size.word_bits // 16))
+
     def ask(self, *items, before=b""):
         """The reply to one request, less its tag."""
         self.write(before + frame(0 if before else self.sequence, *items, END | 0x7E))
@@ -84,6 +88,7 @@ def test_a_network_runs_on_the_released_requests_and_replies(name, pins):
 
     device = Device(host, "test")
     with ringfire.Session(net, on=device, trace=traced):
+        host.take_over(device.size)
         q, image, request = device.quantised, device._image, []
         for counts, (first, second) in zip(spikes[:20], q.samples(levels) & 0xFFFF, strict=False):
             request += [SAMPLES | 1, first, SAMPLES | 1 << 11 | 1, second]
@@ -110,6 +115,7 @@ def test_a_long_step_and_a_missed_deadline_are_reported_as_they_were():
     net.connect(net.add("in", "input", burst=100), net.add("out", "mcp", 100, threshold=1e3), 1)
     device = Device(host, "test")
     with ringfire.Session(net, on=device):
+        host.take_over(device.size)
         source = device._image.numbers[0]
         high, end = host.ask(SET | PACE, 5000, PACED >> 16, *[source] * 100, STEP | 1)
     assert (high >> 14, end >> 14, end & 0x3800) == (CLOCKS, STEP_END, MISSED)

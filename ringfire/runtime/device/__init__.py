@@ -7,8 +7,10 @@ and *piece*. From the session down to the wire:
 ``driver``       ``Device``, the back end that a session uses, and ``open_device``
 ``loader``       writes a compiled network into the engine's memory
 ``feeder``       turns inputs into requests
+``bitmaps``      finds where a bitmap is shorter than an item a spike
 ``collector``    turns replies into spikes and traces
 ``channel``      sends requests as the engine has room, and pairs them with their replies
+``packed``       reads packed replies, and chooses when to ask for them
 ``identity``     what an engine says of itself
 ``items``        commands and memory words as items
 ``frames``       items as bytes

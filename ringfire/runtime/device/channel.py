@@ -19,11 +19,23 @@ from golden.arrays import Ints
 from golden.errors import RunError
 from hdl import protocol
 from hdl.packing import largest, pack, unpack
-from hdl.protocol import COMMAND, CRC_ITEMS, EVENT, HEADER, IDENTITY, REPLY, Kind, Op
+from hdl.protocol import (
+    COMMAND,
+    CRC_ITEMS,
+    EVENT,
+    FORMS,
+    HEADER,
+    IDENTITY,
+    REPLY,
+    Kind,
+    Op,
+    Register,
+)
 
 from .frames import Decoder, encode
 from .identity import engine_of
-from .items import command
+from .items import command, set_register
+from .packed import unpacked
 
 #: How many times a request is sent before the board counts as gone.
 ATTEMPTS = 3
@@ -103,6 +115,11 @@ class Request:
     #: How many steps it runs, and the longest that one can take, in seconds.
     steps: int = 0
     step_seconds: float = 0.0
+    #: The word that ``Register.FORMS`` must hold. It may differ from the last one's only between
+    #: two steps, and then the request waits for every reply before it.
+    forms: int = 0
+    #: With ``FORMS.checked``, the pieces that it should read. Its reply must be only the tag.
+    unsent: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -156,7 +173,7 @@ class Channel:
         """
         link, before = self._link, self.received
         for _ in range(attempts):
-            self._decoder, self._sequence = Decoder(), 0
+            self._decoder, self._sequence, self._forms = Decoder(), 0, 0
             self._frames: deque[Ints] = deque()
             asked = self._frame(Request(np.array([command(Op.IDENTIFY)])))
             greeting = protocol.SYNC_FRAME + asked.frame
@@ -174,7 +191,7 @@ class Channel:
         raise NoEngineError(self._name, heard=self.received > before)
 
     def exchange(self, requests: Iterable[Request]) -> Iterator[tuple[Request, Ints]]:
-        """Send the requests, and yield each with the items of its reply, less the tag.
+        """Send the requests, and yield each with the plain items of its reply, less the tag.
 
         ``requests`` is read only one ahead of what is sent, so it may adapt to the replies so far.
         """
@@ -193,10 +210,11 @@ class Channel:
 
     def _has_room(self, waiting: deque[_Sent], request: Request) -> bool:
         """Whether the engine can hold ``request`` too, and the host all of the replies."""
-        credit = _credit(request) + sum(sent.credit for sent in waiting)
+        credit = _credit(request.items) + sum(sent.credit for sent in waiting)
         expected = request.expected + sum(sent.request.expected for sent in waiting)
         return not waiting or (
-            credit < self.size.receive_items
+            request.forms == self._forms
+            and credit < self.size.receive_items
             and expected <= AWAITED_ITEMS
             # A frame that is sent again must not pass for a new one with the same number, so those
             # in flight span only a small part of the numbers.
@@ -208,13 +226,23 @@ class Channel:
         link, oldest = self._link, waiting[0].request
         wire = self._wire_seconds(_MOST_BYTES_AN_ITEM * (oldest.most + len(oldest.items)))
         work = oldest.steps * oldest.step_seconds + wire
-        # The engine starts on a frame only when all of it has arrived, and reports each step.
+        # The engine starts on a frame only when all of it has arrived. It then reports each step,
+        # unless it was asked to be quiet.
         silence = self._silence(waiting[0].frame) + 2 * oldest.step_seconds
+        if unpack(FORMS, oldest.forms, "quiet"):
+            silence += link.slowdown * oldest.steps * oldest.step_seconds
         for attempt in range(ATTEMPTS):
             if attempt:
                 self._write(b"".join(sent.frame for sent in waiting))
             deadline = link.time() + silence + link.slowdown * work
             reply = self._next_frame(silence, deadline)
+            if self._decoder.mismatched:
+                raise LinkError(
+                    f"{self._name}: the memory does not read back what was written; check the "
+                    "board's power and the cable, and load the bitstream again"
+                )
+            if reply is not None and unpack(FORMS, oldest.forms, "packed"):
+                reply = unpacked(reply, unpack(FORMS, oldest.forms, "top_page"))
             if reply is not None and _tag(reply) == waiting[0].tag:
                 return reply
             if reply is not None:
@@ -244,17 +272,22 @@ class Channel:
             data = self._link.read(0 if late else silence)
             self.received += len(data) - data.count(protocol.FILL)
             self._frames.extend(self._decoder.feed(data))
-            if not self._frames and (late or not data):
+            if not self._frames and (late or not data or self._decoder.mismatched):
                 return None
         return self._frames.popleft()
 
     def _frame(self, request: Request) -> _Sent:
-        """Give a request the next sequence number and the next tag."""
-        self._tag = (self._tag + 1) % _TAGS
+        """Give a request the next sequence number and tag, and set the forms that it needs."""
+        self._tag, items = (self._tag + 1) % _TAGS, request.items
+        if request.forms != self._forms:
+            setting = set_register(Register.FORMS, request.forms, self.size.word_bits)
+            items, self._forms = np.concatenate([setting, items]), request.forms
+        if request.unsent is not None:
+            self._decoder.expect([pack(EVENT, number=self._tag, end=1)], request.unsent)
         header, end = pack(HEADER, sequence=self._sequence), command(Op.END, self._tag)
         self._sequence = (self._sequence + 1) % _SEQUENCES
-        frame = encode(np.concatenate([[header], request.items, [end]]))
-        return _Sent(request, frame, self._tag, _credit(request))
+        frame = encode(np.concatenate([[header], items, [end]]))
+        return _Sent(request, frame, self._tag, _credit(items))
 
     def _write(self, data: bytes) -> None:
         if data:
@@ -262,13 +295,15 @@ class Channel:
             self._link.write(data)
 
 
-def _credit(request: Request) -> int:
-    """Its room in the engine: its items, its END, and its CRC until that is checked."""
-    return len(request.items) + 1 + CRC_ITEMS
+def _credit(items: Ints) -> int:
+    """A request's room in the engine: its items, its END, and its CRC until that is checked."""
+    return len(items) + 1 + CRC_ITEMS
 
 
 def _tag(reply: Ints) -> int | None:
     """The tag that ends a reply, or None if it ends with something else."""
+    if not len(reply):
+        return None
     last = int(reply[-1])
     is_tag = unpack(REPLY, last, "kind") == Kind.EVENT and unpack(EVENT, last, "end")
     return unpack(EVENT, last, "number") if is_tag else None

@@ -2,7 +2,8 @@
 
 For each step the engine sends the nodes that spiked, the pieces of each traced potential, the high
 bits of its count of clocks if there are any, and an item that ends the step. A reply may stop in
-the middle of a step, which the next reply then finishes.
+the middle of a step, which the next reply then finishes. A *quiet* engine leaves out the steps that
+have nothing to say, and the others give their place in the reply where their clocks would be.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ from hdl.formats import STATE
 from hdl.packing import unpack
 from hdl.protocol import REPLY, STEP_END, Kind
 
-from ..backend import Block
+from ..backend import Block, Setup
 from .items import join_pieces
 
 _TRACE_PIECES = protocol.pieces(STATE.width)
@@ -26,18 +27,21 @@ class Collector:
     """Decodes the replies of one run, in order from its first step.
 
     ``image`` is what the engine was loaded with, ``q`` the network that it was compiled from, and
-    ``traced`` the numbers of the traced nodes.
+    ``setup`` what is observed of it.
 
     Attributes
     ----------
     most:
         The most items that a step can give.
+    quiet:
+        The requests should ask for ``FORMS.quiet``. Traces leave no step to be quiet about.
     overflowed:
         The delay line overflowed in the last step that was collected, so no later one is right.
     """
 
-    def __init__(self, q: Quantised, image: Image, traced: Ints) -> None:
-        self._q, self._nodes = q, image.program.nodes
+    def __init__(self, q: Quantised, image: Image, setup: Setup) -> None:
+        self._q, self._nodes, traced = q, image.program.nodes, setup.traced
+        self._clocks, self.quiet = setup.clocks, not setup.clocks and not len(traced)
         self._traced = traced - q.circuit.neurons.start
         # A step reports the state that the step before it left. The first step has none, so it is
         # given pieces of zero, which are then replaced by the potentials that the load put there.
@@ -50,17 +54,20 @@ class Collector:
         """What the ``steps`` steps that end in ``reply`` gave, or fewer after an overflow."""
         items = np.concatenate([self._unfinished, reply])
         ends = np.flatnonzero(unpack(REPLY, items, "kind") == Kind.STEP_END)
-        if len(ends) != steps:
+        clocks = _clocks(items, ends)
+        numbers = clocks if self.quiet else np.arange(len(ends))
+        if (np.diff(numbers, append=steps) < 1).any() or not (self.quiet or len(ends) == steps):
             raise _nonsense()
         overflows = np.flatnonzero(unpack(STEP_END, items[ends], "overflow"))
         if len(overflows):
-            ends, self.overflowed = ends[: overflows[0] + 1], True
+            ends, steps = ends[: overflows[0] + 1], int(numbers[overflows[0]]) + 1
+            self.overflowed = True
         items, self._unfinished = np.split(items, [ends[-1] + 1 if len(ends) else 0])
         kind, value = unpack(REPLY, items, "kind"), unpack(REPLY, items, "value")
-        step = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=-1))
+        step = np.repeat(numbers[: len(ends)], np.diff(ends, prepend=-1))
 
         spiked, pieces = kind == Kind.EVENT, kind == Kind.PIECE
-        traces = np.bincount(step[pieces], minlength=len(ends))
+        traces = np.bincount(step[pieces], minlength=steps)
         if (traces != len(self._traced) * _TRACE_PIECES).any() or (
             value[spiked] >= len(self._nodes)
         ).any():
@@ -68,19 +75,28 @@ class Collector:
         # The potentials are in two's complement, so their sign is extended.
         codes = (join_pieces(items[pieces], _TRACE_PIECES) ^ -STATE.min) + STATE.min
         # The engine takes them off a stack, so the last trace comes first.
-        codes = codes.reshape(1, len(ends), len(self._traced))[:, :, ::-1]
-        if len(ends) and self._initial is not None:
+        codes = codes.reshape(1, steps, len(self._traced))[:, :, ::-1]
+        if steps and self._initial is not None:
             codes[0, 0], self._initial = self._initial, None
-        clocks = unpack(STEP_END, value[ends], "clocks")
-        high = kind == Kind.CLOCKS
-        clocks[step[high]] += value[high] << STEP_END["clocks"].width
         return Block(
             spikes=np.stack([0 * step[spiked], step[spiked], self._nodes[value[spiked]]]),
             traces=self._q.potentials(codes, self._traced),
             saturated=bool(unpack(STEP_END, value[ends], "saturated").any()),
             missed_deadlines=int(unpack(STEP_END, value[ends], "missed").sum()),
-            clocks=clocks,
+            clocks=clocks[:steps] if self._clocks else None,
         )
+
+
+def _clocks(items: Ints, ends: Ints) -> Ints:
+    """The count that each step's end gives. Its high bits, if any, are in an item before it."""
+    high = np.flatnonzero(unpack(REPLY, items, "kind") == Kind.CLOCKS)
+    clocks = unpack(STEP_END, items[ends], "clocks")
+    # The engine sends the two items in one go, so a frame cannot end between them.
+    if len(high) and (not len(ends) or high[-1] > ends[-1]):
+        raise _nonsense()
+    bits = unpack(REPLY, items[high], "value") << STEP_END["clocks"].width
+    clocks[np.searchsorted(ends, high)] += bits
+    return clocks
 
 
 def _nonsense() -> RunError:

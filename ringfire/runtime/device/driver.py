@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
+import numpy as np
+
 import boards
 from golden.arrays import Counts, Floats
 from golden.circuit import Circuit
@@ -18,7 +20,7 @@ from hdl.compiler.image import Image, build_image, least_resources, shortages
 from hdl.compiler.program import write_program, write_setup
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.packing import largest, pack
-from hdl.protocol import LOWEST_BAUD, PACE
+from hdl.protocol import FORMS, LOWEST_BAUD, PACE
 from ringfire.presets import advice, known_boards
 
 from ..backend import Emit, Setup
@@ -27,6 +29,7 @@ from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, NoEngine
 from .collector import Collector
 from .feeder import Feeder
 from .loader import Loader, words_to_load
+from .packed import Packing
 from .serial_link import RateError, SerialLink
 
 #: The environment variable that states a serial port's baud rate when no argument does.
@@ -38,6 +41,8 @@ _BLOCK_CELLS = 1 << 22
 _BLOCK_CLOCKS = 8_000_000
 # About the clocks that a step's shortest reply takes on the wire.
 _WIRE_CLOCKS = 200
+# The form of the replies is chosen anew for each stretch of this many steps.
+_STRETCH_STEPS = 2047
 # How often each rate is tried when there are others to try. One lost byte must not cost a rate.
 _ATTEMPTS_A_RATE = 2
 _STATE_NO_RATE = "State a lower rate, or none, and the best one is found"
@@ -129,8 +134,11 @@ class Device:
         self._image: Image = image
         self._setup = self._compiled = setup
         self.notes = notes
-        self._feeder, self._collector = Feeder(q, image), Collector(q, image, setup.traced)
-        self._items_a_step = float(self._collector.most)
+        self._feeder, self._collector = Feeder(q, image), Collector(q, image, setup)
+        reported = np.flatnonzero(np.isin(image.program.nodes, setup.watched))
+        self._packing = Packing(reported)
+        # Until a reply has come, every step is taken to be as busy as it can be.
+        self._items_a_step = float(self._collector.most - len(image.program.nodes) + len(reported))
         self._steps = 0
         self.block_steps = max(1, _BLOCK_CELLS // (setup.circuit.analogs.stop + 1))
         if not self._paced:  # the link falls idle between blocks
@@ -158,8 +166,9 @@ class Device:
             block = self._collector.collect(reply, request.steps)
             if request.steps:
                 # Rise at once and fall slowly: too low an estimate could overrun the host's buffer.
-                measured = len(reply) / request.steps
+                measured = max(1, len(reply) / request.steps)
                 self._items_a_step = max(measured, (measured + self._items_a_step) / 2)
+                self._packing.observe(len(reply), block.spikes[1])
                 self._steps += block.steps
                 emit(block)
             if self._collector.overflowed:
@@ -191,7 +200,7 @@ class Device:
         self._in_step = False
 
     def _compile(self, q: Quantised, setup: Setup) -> Image:
-        image = build_image(q, write_program(q, setup.recorded, setup.traced), self.size)
+        image = build_image(q, write_program(q, setup.watched, setup.traced), self.size)
         self._require_room(image.resources)
         return image
 
@@ -217,17 +226,26 @@ class Device:
     ) -> Iterator[Request]:
         dt = self.quantised.circuit.dt
         seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * dt
-        frames = self._feeder.frames(
-            steps,
-            None if spikes is None else spikes[0],
-            None if analog is None else analog[0],
-            self._channel.frame_items,
-            # Several replies should be on their way at once, and fit the host's buffer together.
-            lambda: max(1, int(AWAITED_ITEMS / 8 / self._items_a_step)),
-        )
-        for items, count in frames:
-            expected, most = int(count * self._items_a_step), (count + 1) * self._collector.most
-            yield Request(items, expected, most, count, seconds)
+        for first in range(0, steps, _STRETCH_STEPS):
+            stop = min(steps, first + _STRETCH_STEPS)
+            forms = pack(
+                FORMS,
+                bitmaps=self._feeder.bitmaps,
+                quiet=self._collector.quiet,
+                packed=self._packing.choose(),
+                top_page=self._packing.top_page,
+            )
+            frames = self._feeder.frames(
+                stop - first,
+                None if spikes is None else spikes[0, first:stop],
+                None if analog is None else analog[0, first:stop],
+                self._channel.frame_items,
+                # Several replies should be on their way at once, and all fit the host's buffer.
+                lambda: max(1, int(AWAITED_ITEMS / 8 / self._items_a_step)),
+            )
+            for items, count in frames:
+                expected, most = int(count * self._items_a_step), (count + 1) * self._collector.most
+                yield Request(items, expected, most, count, seconds, forms)
 
 
 def open_device(

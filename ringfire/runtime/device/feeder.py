@@ -1,9 +1,9 @@
 """Turns the inputs of some steps into the items of requests.
 
-A step is sent as its analog samples, if any has changed, then one item for each spike of a source,
-then a ``STEP`` command. A *source* is whatever the engine keeps a row of synapses for. An input is
-one. A synapse that holds its current for a time has two more: one that turns the current on, and
-one that turns it off.
+A step is sent as its analog samples, if any has changed, then the spikes of its sources, one by one
+or as bitmaps, then a ``STEP`` command. A *source* is whatever the engine keeps a row of synapses
+for. An input is one. A synapse that holds its current for a time has two more: one that turns the
+current on, and one that turns it off.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,6 +16,7 @@ from hdl.compiler.quantise import Quantised
 from hdl.packing import pack
 from hdl.protocol import SAMPLES, Op
 
+from .bitmaps import BITMAP_SOURCES, with_bitmaps
 from .items import command
 
 # The step at which a hold that is not running ended.
@@ -27,6 +28,11 @@ class Feeder:
 
     ``image`` is what the engine was loaded with, and ``q`` the network that it was compiled from.
     The holds of inputs are timed here, since an input has no state in the engine.
+
+    Attributes
+    ----------
+    bitmaps:
+        Its requests may hold bitmaps, so they need ``FORMS.bitmaps``.
     """
 
     def __init__(self, q: Quantised, image: Image) -> None:
@@ -37,6 +43,7 @@ class Feeder:
         starts = q.circuit.size + self._holds
         sources = np.concatenate([np.arange(inputs), starts, starts + len(q.hold_source)])
         self._numbers = image.numbers[sources]
+        self.bitmaps = len(sources) > 0 and int(self._numbers.max()) < BITMAP_SOURCES
         self._samples = np.zeros(len(q.circuit.limit), np.int64)
         self.rewire(image)
 
@@ -58,14 +65,14 @@ class Feeder:
         ``spikes`` and ``analog`` are (steps, inputs), or None for none. A frame has at most
         ``most_items`` items, and ends at most ``most_steps()`` steps, which is asked anew for each.
         """
-        items, is_sample, ends = self._items(steps, spikes, analog)
+        items, is_data, ends = self._items(steps, spikes, analog)
         is_step = np.zeros(len(items), bool)
         is_step[ends - 1] = True
         first = done = 0
         while done < steps:
             stop = min(first + most_items, ends[min(steps, done + most_steps()) - 1])
-            # A command's samples must be in the same frame as the command.
-            while stop < len(items) and is_sample[stop]:
+            # Samples and a bitmap's words must be in the same frame as the item before them.
+            while stop < len(items) and is_data[stop]:
                 stop -= 1
             part, stepping = items[first:stop].copy(), is_step[first:stop]
             # Steps with no input between them are one command.
@@ -78,18 +85,22 @@ class Feeder:
     def _items(
         self, steps: int, spikes: Counts | None, analog: Floats | None
     ) -> tuple[Ints, Bools, Ints]:
-        """Each step's samples, spikes and STEP; which items are samples; where each step ends."""
-        spike_step, sources = self._events(steps, spikes)
+        """Each step's samples, spikes and STEP; which items are data; where each step ends."""
+        spike_step, events = self._events(steps, spikes)
+        is_word = np.zeros(len(events), bool)
+        if self.bitmaps:
+            spike_step, events, is_word = with_bitmaps(spike_step, events, self._numbers.min())
         sample_step, samples, is_value = self._analog(steps, analog)
         counts = np.bincount(spike_step, minlength=steps)
         sizes = counts + 1
         sizes[sample_step] += len(is_value)
         ends = np.cumsum(sizes)
-        items, is_sample = np.full(ends[-1], command(Op.STEP, 1)), np.zeros(ends[-1], bool)
-        items[(ends - 1 - counts)[spike_step] + ranges(counts)] = sources
+        items, is_data = np.full(ends[-1], command(Op.STEP, 1)), np.zeros(ends[-1], bool)
+        places = (ends - 1 - counts)[spike_step] + ranges(counts)
+        items[places], is_data[places] = events, is_word
         places = (ends - sizes)[sample_step, None] + np.arange(len(is_value))
-        items[places], is_sample[places] = samples, is_value
-        return items, is_sample, ends
+        items[places], is_data[places] = samples, is_value
+        return items, is_data, ends
 
     def _events(self, steps: int, spikes: Counts | None) -> tuple[Ints, Ints]:
         """The step and the source of each spike to send, in the order of the steps."""

@@ -20,9 +20,13 @@ _CRC_BYTES = CRC_ITEMS * _ITEM.itemsize
 _ESCAPES = [(bytes([byte]), bytes([ESCAPE, byte ^ FLIP])) for byte in (ESCAPE, FLAG, FILL)]
 
 
+def _bytes(items: Ints | list[int]) -> bytes:
+    return np.asarray(items).astype(_ITEM).tobytes()
+
+
 def encode(items: Ints | list[int]) -> bytes:
     """The bytes of one frame that holds ``items``, with a flag at each end."""
-    body = np.asarray(items).astype(_ITEM).tobytes()
+    body = _bytes(items)
     body += zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
     for plain, escaped in _ESCAPES:
         body = body.replace(plain, escaped)
@@ -30,11 +34,24 @@ def encode(items: Ints | list[int]) -> bytes:
 
 
 class Decoder:
-    """Finds the correct frames in a stream of bytes. ``damaged`` counts the others."""
+    """Finds the correct frames in a stream of bytes.
+
+    Attributes
+    ----------
+    damaged:
+        How many other frames there were.
+    mismatched:
+        How many of those were as ``expect`` had said, but for their CRC.
+    """
 
     def __init__(self) -> None:
         self._unfinished = bytearray()
-        self.damaged = 0
+        self._crcs: dict[bytes, int] = {}
+        self.damaged = self.mismatched = 0
+
+    def expect(self, items: list[int], unsent: Ints) -> None:
+        """A frame of just ``items`` will come, whose CRC also covers ``unsent`` before them."""
+        self._crcs[_bytes(items)] = zlib.crc32(_bytes(unsent) + _bytes(items))
 
     def feed(self, data: bytes) -> Iterator[Ints]:
         """The items of each frame that ``data`` completes. It may be cut at any byte."""
@@ -44,10 +61,13 @@ class Decoder:
             for plain, escaped in reversed(_ESCAPES):
                 body = body.replace(escaped, plain)
             items, crc = body[:-_CRC_BYTES], int.from_bytes(body[-_CRC_BYTES:], "little")
-            if items and len(items) % _ITEM.itemsize == 0 and zlib.crc32(items) == crc:
+            due = self._crcs.pop(items, None)
+            correct = crc == (zlib.crc32(items) if due is None else due)
+            if items and len(items) % _ITEM.itemsize == 0 and correct:
                 yield np.frombuffer(items, _ITEM).astype(np.int64)
             elif body:
                 self.damaged += 1
+                self.mismatched += due is not None
         self._unfinished += rest
         if len(self._unfinished) > MAX_FRAME_BYTES:
             self._unfinished.clear()

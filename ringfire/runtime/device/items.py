@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from golden.arrays import Ints
 from hdl import protocol
 from hdl.packing import pack, unpack
-from hdl.protocol import COMMAND, ITEM_BITS, PIECE_BITS, REPLY, Op
+from hdl.protocol import COMMAND, ITEM_BITS, PIECE_BITS, REPLY, Kind, Op, Register
 
 _Argument = TypeVar("_Argument", int, Ints)
 
@@ -27,6 +27,17 @@ def split_words(words: ArrayLike, bits: int) -> Ints:
     shifts = ITEM_BITS * np.arange(protocol.items(bits))
     items: Ints = (np.reshape(words, (-1, 1)) >> shifts).ravel() % (1 << ITEM_BITS)
     return items
+
+
+def set_register(register: Register, value: int, word_bits: int) -> list[int]:
+    """The items that set ``register`` on an engine with words of ``word_bits`` bits."""
+    return [command(Op.SET, register), *split_words(value, word_bits)]
+
+
+def split_pieces(words: Ints, bits: int) -> Ints:
+    """The items with which the engine replies when ``words`` of ``bits`` bits are read."""
+    shifts = PIECE_BITS * np.arange(protocol.pieces(bits))
+    return pack(REPLY, kind=Kind.PIECE, value=(words[:, None] >> shifts).ravel())
 
 
 def join_pieces(pieces: Ints, count: int) -> Ints:

@@ -1,8 +1,10 @@
-"""Writes the engine's memory and registers, and reads back every word that it wrote.
+"""Writes the engine's memory and registers, and checks every word that it wrote.
 
 The host can write only the main memory. The neurons' state and the accumulators are in RAMs of
 their own, so a load first runs a short *set-up program*, which puts them at rest. Neurons that
 start out refractory then get their timers from one step of the *onset program*.
+
+Each write is followed by a read whose words stay on the chip, and only go into the reply's CRC.
 """
 
 from collections.abc import Iterator
@@ -14,10 +16,10 @@ from hdl import protocol
 from hdl.compiler.image import Image
 from hdl.engine.layouts import RING_BITS, Layouts
 from hdl.packing import pack, unpack
-from hdl.protocol import Op, Register
+from hdl.protocol import FORMS, Op, Register
 
 from .channel import Channel, LinkError, Request
-from .items import command, join_pieces, split_words
+from .items import command, join_pieces, set_register, split_pieces, split_words
 
 # In the copy of the engine's memory: a word that the engine may have changed.
 _UNKNOWN = -1
@@ -25,9 +27,7 @@ _UNKNOWN = -1
 _SETUP_LINE = 4
 # Unchanged words between two changes are written again if that is shorter than a new command.
 _BRIDGED_WORDS = 4
-
-#: A request, and the words that it should read back, if any.
-_Job = tuple[Request, Ints | None]
+_CHECKED = pack(FORMS, checked=1)
 
 
 def words_to_load(image: Image, setup: Ints) -> int:
@@ -80,7 +80,7 @@ class Loader:
         length = self._set(Register.PROGRAM_LENGTH, len(new.program.words))
         self._send([*jobs, _unchecked([*start, *length])])
 
-    def _redirect(self, old: Image, new: Image) -> list[_Job]:
+    def _redirect(self, old: Image, new: Image) -> list[Request]:
         """Point the spikes in the delay line to the new places of the runs that they wait for.
 
         The host cannot tell which of the line's words are live, but changing the rest does no harm.
@@ -118,13 +118,14 @@ class Loader:
         return self._channel.frame_items // protocol.items(self._size.word_bits) - 4
 
     def _set(self, register: Register, value: int) -> list[int]:
-        return [command(Op.SET, register), *split_words(value, self._size.word_bits)]
+        return set_register(register, value, self._size.word_bits)
 
-    def _run(self, start: int, length: int, steps: int) -> _Job:
+    def _run(self, start: int, length: int, steps: int) -> Request:
         """Run the program at ``start`` for ``steps`` steps, with no synapses."""
         point = self._point(start, length, self._size.memory_words - _SETUP_LINE, 1)
         items = np.array([*point, command(Op.STEP, steps)])
-        return Request(items, steps=steps, step_seconds=2 * length / self._size.clock_hz), None
+        seconds = 2 * length / self._size.clock_hz
+        return Request(items, steps=steps, step_seconds=seconds, forms=_CHECKED)
 
     def _point(self, start: int, length: int, queue: int, marks: int) -> list[int]:
         """Commands that choose a program, and start an empty delay line of ``marks`` steps."""
@@ -135,8 +136,8 @@ class Loader:
             *[command(Op.MARK)] * marks,
         ]
 
-    def _write(self, start: int, words: Ints) -> Iterator[_Job]:
-        """Requests for the words that differ, each with the words that it should read back."""
+    def _write(self, start: int, words: Ints) -> Iterator[Request]:
+        """Requests for the words that differ, each with the pieces that it should read."""
         bits, held = self._size.word_bits, self._held[start : start + len(words)]
         changed = np.flatnonzero(held != words)
         held[:] = words
@@ -147,24 +148,15 @@ class Loader:
                 seek = self._set(Register.ADDRESS, start + first)
                 write = [*seek, command(Op.WRITE, len(part))]
                 read = [*seek, command(Op.READ, len(part))]
-                pieces = len(part) * protocol.pieces(bits)
                 items = np.concatenate([write, split_words(part, bits), read])
-                yield Request(items, pieces, pieces), part
+                yield Request(items, forms=_CHECKED, unsent=split_pieces(part, bits))
 
-    def _send(self, jobs: list[_Job]) -> None:
-        """Send each request, and compare its reply with the words that go with it, if any."""
-        count = protocol.pieces(self._size.word_bits)
-        replies = self._channel.exchange(request for request, _ in jobs)
-        for (_, reply), (_, words) in zip(replies, jobs, strict=True):
-            if words is not None and not (
-                len(reply) == len(words) * count and (join_pieces(reply, count) == words).all()
-            ):
-                raise LinkError(
-                    f"{self._name}: the memory does not read back what was written; check the "
-                    "board's power, and load the bitstream again"
-                )
+    def _send(self, jobs: list[Request]) -> None:
+        """Send each request. The channel raises ``LinkError`` if a checksum is wrong."""
+        for _ in self._channel.exchange(jobs):
+            pass
 
 
-def _unchecked(items: list[int]) -> _Job:
-    """Commands that read nothing back."""
-    return Request(np.array(items)), None
+def _unchecked(items: list[int]) -> Request:
+    """Commands that read nothing. They keep the forms of the writes, so as not to wait for them."""
+    return Request(np.array(items), forms=_CHECKED)

@@ -17,7 +17,7 @@ from sim.virtual.board import VirtualBoard
 
 BOARD = boards.get("icebreaker")
 SPIKES = np.isin(np.arange(8), [0, 3, 4])[:, None].repeat(2, axis=1)
-CLOCKS = [124, 57, 57, 235, 121, 57, 206, 206]
+CLOCKS = [120, 57, 57, 235, 121, 57, 206, 206]
 
 
 def session(link, paced=False):
@@ -40,7 +40,8 @@ def test_waiting_for_the_host_is_not_counted():
         for spikes, clocks in zip(SPIKES, CLOCKS, strict=True):
             link.run(5000, until_idle=False)
             (counted,) = running.run(steps=1, inputs={"in": spikes[None]}).clocks
-            assert 0 <= counted - clocks <= 5, "only the handling of one more frame"
+            # One more frame is handled. A change of the link's forms restarts the count instead.
+            assert -2 <= counted - clocks <= 5
 
 
 class Slow(VirtualBoard):
@@ -120,7 +121,7 @@ def test_spikes_that_are_delivered_while_a_request_is_awaited_are_counted(synaps
     def in_two_frames(channel, requests):
         (request,) = requests
         if len(request.items) > 1:
-            yield from exchange(channel, [Request(request.items[:1])])
+            yield from exchange(channel, [Request(request.items[:1], forms=request.forms)])
             link.run(10_000, until_idle=False)
         yield from exchange(channel, [replace(request, items=request.items[-1:])])
 

@@ -7,6 +7,9 @@ import pytest
 
 import boards
 import ringfire
+from hdl.link.bitmap_scanner import BitmapScanner
+from hdl.link.framer import Framer
+from hdl.link.packer import Packer
 from hdl.link.reply_queue import ReplyQueue
 from sim.random_networks import random_network
 from sim.runner import run_bench
@@ -20,6 +23,19 @@ def bench(design, name, simulator, **parameters):
 @pytest.mark.parametrize(("depth", "lut_ram"), [(16, False), (256, True)])
 def test_reply_queue(simulator, depth, lut_ram):
     bench(ReplyQueue(width=16, depth=depth, lut_ram=lut_ram), "reply_queue", simulator, depth=depth)
+
+
+@pytest.mark.parametrize("nodes", [512, pytest.param(4096, marks=pytest.mark.slow)])
+def test_packer(simulator, nodes):
+    bench(Packer(nodes), "packer", simulator, nodes=nodes)
+
+
+def test_framer(simulator):
+    bench(Framer(flush_bytes=8), "framer", simulator, flush_bytes=8)
+
+
+def test_bitmap_scanner(simulator):
+    bench(BitmapScanner(), "bitmap_scanner", simulator)
 
 
 @pytest.mark.slow

@@ -14,14 +14,17 @@ STEPS = 300
 
 @pytest.fixture(scope="session")
 def job():
-    """A network, a run of it that takes several frames each way, and the twin's result."""
+    """A network, a run of it that takes several frames each way, and the twin's result.
+
+    Some of its steps are sent as bitmaps, and its replies are packed.
+    """
     net = ringfire.Network("1 ms", seed=1)
-    net.add("in", "input", 4)
+    net.add("in", "input", 16)
     net.add("noise", "pram", p=0.2)
     net.add("out", "lif", 2, tau="10 ms", threshold=1)
-    net.connect("in", "out", np.linspace(0.1, 0.4, 8).reshape(4, 2), "11 ms")
+    net.connect("in", "out", np.linspace(0.02, 0.1, 32).reshape(16, 2), "11 ms")
     net.connect("noise", "out", 0.2)
-    inputs = {"in": np.random.default_rng(0).random((STEPS, 4)) < 0.25}
+    inputs = {"in": np.random.default_rng(0).random((STEPS, 16)) < 0.25}
     settings = {"steps": STEPS, "inputs": inputs}
     return net, settings, ringfire.run(net, **settings)
 

@@ -6,6 +6,7 @@ import pytest
 
 import ringfire
 from hdl import protocol
+from hdl.packing import unpack
 from ringfire import RunError, Session
 from ringfire.runtime.device import loader
 from ringfire.runtime.device.channel import Channel, Request
@@ -58,6 +59,32 @@ def test_a_damaged_reply_to_steps_ends_the_run(kind, before_end, job, faulty, tr
             session.run(steps=1)
         session.reset()
         assert_same(session.run(**job[1]), job[2])
+
+
+def test_the_job_is_sent_in_the_compact_forms(job, faulty, traffic):
+    spikes = job[1]["inputs"]["in"].sum() + job[1]["steps"]
+    assert traffic[1]["in"] - traffic[0]["in"] < 2 * spikes * 0.9
+    link = faulty()
+    device = Device(link, "wire")
+    ringfire.run(job[0], on=device, **job[1])
+    assert unpack(protocol.FORMS, device._channel._forms, "packed")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("way", ["in", "out"])
+def test_a_fault_moves_no_spike_of_a_run_that_leaves_out_empty_steps(
+    kind, way, job, faulty, traffic, assert_same
+):
+    for seed, at in enumerate(traffic[0][way] + np.array([30, 130, 330])):
+        link = faulty()
+        link.arm(kind, way, at, seed)
+        try:
+            result = ringfire.run(job[0], on=Device(link, "wire"), clocks=False, **job[1])
+        except RunError as error:
+            assert way == "out" and "a reply was damaged or lost" in str(error)
+            result = error.partial
+        assert link.struck
+        assert_same(result, job[2])
 
 
 def test_the_time_outs_allow_for_a_slow_line(faulty):
@@ -122,9 +149,18 @@ def test_a_new_host_finds_the_engine_in_the_middle_of_anything(clocks, job, faul
     assert_same(ringfire.run(job[0], on=Device(link, "new"), **job[1]), job[2])
 
 
-def test_memory_that_reads_back_wrong_is_reported(job, faulty, monkeypatch):
-    join = loader.join_pieces
-    monkeypatch.setattr(loader, "join_pieces", lambda *args: join(*args) | 1 << 20)
+@pytest.mark.parametrize(("request_number", "item", "bit"), [(0, 0, 0), (-1, -1, 15), (-1, 7, 3)])
+def test_a_wrong_bit_in_the_memory_is_caught(request_number, item, bit, job, faulty, monkeypatch):
+    """One request writes a word other than the one that the driver meant, at every attempt."""
+    send = loader.Loader._send
+
+    def spoilt(self, requests):
+        writes = [request for request in requests if request.unsent is not None]
+        # Before the words come a SET and the WRITE, and after them a SET and the READ.
+        writes[request_number].items[4:-4][item] ^= 1 << bit
+        send(self, requests)
+
+    monkeypatch.setattr(loader.Loader, "_send", spoilt)
     with pytest.raises(RunError, match="the memory does not read back what was written"):
         ringfire.run(job[0], on=Device(faulty(), "wire"), **job[1])
 

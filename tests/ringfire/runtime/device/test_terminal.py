@@ -51,7 +51,7 @@ def outcome(seed, job, faulty, assert_same, monkeypatch):
     board = faulty(pins=True, baud_error=rng.choice([-0.02, 0, 0.02]))
     with Terminal(board) as terminal, monkeypatch.context() as patch:
         action = {"reset": board.reset, "unplug": terminal.unplug}.get(kind)
-        board.arm(kind, way, rng.integers({"in": 1300, "out": 1100}[way]), seed, action)
+        board.arm(kind, way, rng.integers({"in": 2500, "out": 900}[way]), seed, action)
         read = SerialLink.read
 
         def slowly(link, timeout):
