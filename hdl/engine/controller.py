@@ -94,7 +94,9 @@ class Controller(wiring.Component):
         count, last = Signal.like(command.argument, reset_less=True), Signal(reset_less=True)
         received, is_set = Signal(range(word_items)), Signal(reset_less=True)
         turn, counts = Signal(protocol.TURN, reset_less=True), Signal(protocol.COUNTS)
-        in_step, advance, pacing = Signal(), Signal(), Signal()
+        in_step, pacing = Signal(), Signal()
+        # Two pulses: go on to the next address, and put `word` in the register that `count` names.
+        advance, sets = Signal(), Signal()
         m.d.comb += [
             request.address.eq(address),
             request.word.eq(word),
@@ -114,7 +116,7 @@ class Controller(wiring.Component):
         low = len(status.clocks)
         saturated, missed, has_replies = Signal(), Signal(), Signal()
         tally = Signal()  # with `forms.quiet`, a step has ended, and `clocks` counts it
-        has_high, had_high = Signal(reset_less=True), Signal(reset_less=True)
+        has_high, had_high, silent = (Signal(reset_less=True) for _ in range(3))
         m.d.comb += [
             status.clocks.eq(clocks[:low]),
             status.saturated.eq(saturated),
@@ -129,8 +131,10 @@ class Controller(wiring.Component):
         with m.Elif(replies.ready):
             m.d.sync += replies.valid.eq(0)
 
-        def reply(kind: Kind, value: ValueLike) -> AbstractContextManager[None]:
-            m.d.comb += [offer.kind.eq(kind), offer.value.eq(value), offered.eq(1)]
+        def reply(
+            kind: Kind, value: ValueLike, unless: ValueLike = 0
+        ) -> AbstractContextManager[None]:
+            m.d.comb += [offer.kind.eq(kind), offer.value.eq(value), offered.eq(Mux(unless, 0, 1))]
             return m.If(~replies.valid)
 
         def repeat(state: str) -> None:
@@ -152,8 +156,9 @@ class Controller(wiring.Component):
 
         with m.If(self.taken):
             m.d.sync += Cat(asked, request.spike, request.read, request.program).eq(0)
-        m.d.sync += [request.write.eq(0), request.mark.eq(0), tally.eq(0)]
+        m.d.sync += [request.write.eq(0), request.mark.eq(0), tally.eq(0), sets.eq(0)]
 
+        # There are 16 states. One more would make each take two LUTs to decode.
         with m.FSM() as fsm:
             with m.State("DECODE"):
                 m.d.comb += [commands.ready.eq(~asked), self.waiting.eq(~asked)]
@@ -175,7 +180,10 @@ class Controller(wiring.Component):
                 with m.Elif(commands.valid & ~asked), m.Switch(command.op):
                     for op in Op:
                         with m.Case(op):
-                            m.next = "WORD" if op in (Op.WRITE, Op.SET) else op.name
+                            if op == Op.MARK:
+                                m.d.sync += request.mark.eq(1)
+                            else:
+                                m.next = "WORD" if op in (Op.WRITE, Op.SET) else op.name
 
             with m.State("FIRST_SPIKE"), begin_step():
                 ask(request.spike)
@@ -228,17 +236,23 @@ class Controller(wiring.Component):
                     m.d.sync += [self.turn.eq(turn.angle), in_step.eq(0)]
                     m.next = "COUNTED"
             with m.State("COUNTED"):
-                m.d.sync += [has_high.eq(clocks[low:].any()), had_high.eq(0)]
+                flags = Cat(saturated, self.saturated, missed, pacer.late, self.overflow)
+                says_nothing = forms.quiet & ~has_replies & ~flags.any()
+                m.d.sync += [
+                    silent.eq(says_nothing),
+                    has_high.eq(clocks[low:].any() & ~says_nothing),
+                    had_high.eq(0),
+                ]
                 m.next = "STEP_END"
-                with m.If(forms.quiet & ~(has_replies | saturated | missed | self.overflow)):
-                    m.d.sync += tally.eq(1)
-                    repeat("STEP")
             with m.State("STEP_END"):
                 with m.If(has_high), reply(Kind.CLOCKS, clocks[low:]):
                     m.d.sync += [has_high.eq(0), had_high.eq(1)]
-                with m.Else(), reply(Kind.STEP_END, status):
-                    m.d.sync += [Cat(saturated, missed, has_replies).eq(0), tally.eq(forms.quiet)]
-                    with m.If(~forms.quiet):
+                with m.Else(), reply(Kind.STEP_END, status, unless=silent):
+                    with m.If(~silent):
+                        m.d.sync += Cat(saturated, missed, has_replies).eq(0)
+                    with m.If(forms.quiet):
+                        m.d.sync += tally.eq(1)
+                    with m.Else():
                         # The count stood still in these two states. The next step makes up for it.
                         m.d.sync += clocks.eq(Mux(had_high, 4, 2))
                     repeat("STEP")
@@ -251,22 +265,18 @@ class Controller(wiring.Component):
                         received.eq(received + 1),
                     ]
                     with m.If(received == word_items - 1):
-                        m.d.sync += [received.eq(0), request.write.eq(~is_set)]
-                        m.next = "WRITE"
+                        m.d.sync += received.eq(0)
                         with m.If(is_set):
-                            m.next = "SET"
-            with m.State("WRITE"):
-                repeat("WORD")
-            with m.State("SET"):
-                m.next = "DECODE"
+                            m.d.sync += sets.eq(1)
+                            m.next = "DECODE"
+                        with m.Else():
+                            m.d.sync += request.write.eq(1)
+                            repeat("WORD")
             with m.State("READ"):
                 ask(request.read)
                 m.next = "READING"
             with m.State("READING"), m.If(~asked):
                 repeat("READ")
-            with m.State("MARK"):
-                m.d.sync += request.mark.eq(1)
-                m.next = "DECODE"
 
             with m.State("IDENTIFY"):
                 fields = {name: getattr(size, name, protocol.VERSION) for name, _ in IDENTITY}
@@ -293,7 +303,7 @@ class Controller(wiring.Component):
             Register.FORMS: forms,
         }
         for number, register in registers.items():
-            with m.If(fsm.ongoing("SET") & (count[:3] == number)):
+            with m.If(sets & (count[:3] == number)):
                 m.d.sync += register.eq(word)
                 if number == Register.QUEUE:
                     m.d.sync += self.settings.restart.eq(1)
@@ -306,7 +316,7 @@ class Controller(wiring.Component):
 
         frozen = fsm.ongoing("COUNTED") | fsm.ongoing("STEP_END") | clocks[-1]
         counted = ~self.stalled & ~delayed(m, pacing, 1)
-        with m.If(fsm.ongoing("SET") | fsm.ongoing("END") & forms.quiet):
+        with m.If(sets | fsm.ongoing("END") & forms.quiet):
             m.d.sync += clocks.eq(0)
         with m.Elif(Mux(forms.quiet, tally, counted & ~frozen)):
             m.d.sync += clocks.eq(clocks + 1)

@@ -1,6 +1,6 @@
 """Starts a step every dt, and notices when one is late."""
 
-from amaranth import Module, Signal, signed
+from amaranth import Module, Mux, Signal, signed
 from amaranth.build import Platform
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -45,9 +45,11 @@ class Pacer(wiring.Component):
         started = Signal()
         timer = Signal(signed(len(self.pace.period) + 1), reset_less=True)
         tick = timer[-1] & started
-        m.d.sync += [timer.eq(timer - 1), self.late.eq(tick & (self.go | self.in_step))]
-        with m.If(tick | ~started):
-            m.d.sync += timer.eq(self.pace.period)
+        # Subtracting 1 is adding all ones. With the multiplexer's select for those ones, a bit's
+        # adder and multiplexer have four inputs between them, and fit one cell of an iCE40.
+        counts = started & ~timer[-1]
+        m.d.sync += timer.eq(Mux(counts, timer + counts.replicate(len(timer)), self.pace.period))
+        m.d.sync += self.late.eq(tick & (self.go | self.in_step))
         with m.If(self.begin):
             m.d.sync += [started.eq(1), self.go.eq(0)]
         with m.If(tick):
