@@ -24,6 +24,8 @@ from hdl.protocol import ITEM_BITS
 
 from .presets import advice, known_boards
 from .runtime.accuracy import is_warning, precision_notes
+from .runtime.device.feeder import Feeder
+from .runtime.device.packed import Packing
 from .units import to_text
 
 #: The error bound is for a run of this many steps. With a leak it is the same for any longer one.
@@ -49,7 +51,8 @@ class Fit:
         Whether sustained firing could fill the delay line, which would stop the run with an error.
     link_quiet_s, link_worst_s:
         The seconds that a step's bytes take on the serial link, at the board's highest rate: with
-        no spike but with analog inputs that change, and with every spike sent and recorded.
+        no spike but with analog inputs that change, and with every spike sent and recorded. They
+        are those of a paced run.
     """
 
     resources: Mapping[str, tuple[int, int]]
@@ -208,8 +211,10 @@ def _link_seconds(q: Quantised, image: Image, baud: int) -> tuple[float, float]:
     # Out go the samples with their commands, and the command to step. Back comes the step's end,
     # which takes a second item for a long count of clocks.
     out = channels + -(-channels // SAMPLES_A_COMMAND) + 1
-    back = 2 + int(np.isin(image.program.nodes, circuit.recordable).sum())
-    return out * _WIRE_BITS / baud, max(out + image.input_events, back) * _WIRE_BITS / baud
+    busiest = out + image.input_events - Feeder(q, image).saved_at_worst()
+    reported = np.flatnonzero(np.isin(image.program.nodes, circuit.recordable))
+    back = Packing(reported, paced=True).most_bits(others=2) / ITEM_BITS
+    return out * _WIRE_BITS / baud, max(busiest, back) * _WIRE_BITS / baud
 
 
 def _precision(q: Quantised) -> dict[str, Precision]:

@@ -6,8 +6,8 @@ import numpy as np
 
 import boards
 from golden.circuit import flatten
-from hdl.protocol import ITEM_BITS
 from ringfire.report import check
+from ringfire.runtime.device.channel import wire_seconds
 from ringfire.runtime.device.driver import Device
 from ringfire.runtime.session import Session, run
 from sim.virtual.bridge import Bridge
@@ -16,8 +16,9 @@ from .workloads import Workload, full
 
 #: The steps that are left out while activity builds up.
 WARM_UP = 100
-# A start and a stop bit go with each byte.
-_WIRE_BITS_AN_ITEM = ITEM_BITS // 8 * 10
+# With only counts, the engine runs this long for each step asked for. A few thousand of its own
+# steps would be over in the time that the first request and the last reply take through USB.
+_COUNTING_SECONDS_A_STEP = 100e-6
 
 
 class LinkFigures(TypedDict):
@@ -25,6 +26,8 @@ class LinkFigures(TypedDict):
 
     steps_per_s: float
     events_per_s: float
+    #: The bytes of a step in the busier direction, framing included, and the rate that they allow.
+    bytes_per_step: float
     wire_steps_per_s: float
     share_of_limit: float
 
@@ -41,7 +44,9 @@ class EngineFigures(TypedDict):
     real_time_factor: float
     rate_hz: float
     neurons: int
+    #: With every spike recorded, and with only their counts.
     link: NotRequired[LinkFigures]
+    link_counts: NotRequired[LinkFigures]
 
 
 def engine_alone(workload: Workload, board: boards.Board, steps: int) -> EngineFigures:
@@ -74,25 +79,46 @@ def through_link(
     workload: Workload, board: boards.Board, steps: int, alone: EngineFigures
 ) -> LinkFigures:
     """From the first byte of input to the last of the results, through the UART and a bridge."""
+    return _timed(workload, board, steps, alone, record=["out"], count=[])
+
+
+def counts_through_link(
+    workload: Workload, board: boards.Board, steps: int, alone: EngineFigures
+) -> LinkFigures:
+    """The same with only the counts of spikes, in a run of 0.1 ms for each of ``steps``."""
+    longer = round(steps * _COUNTING_SECONDS_A_STEP * alone["steps_per_s"])
+    return _timed(workload, board, longer, alone, record=[], count=["out"])
+
+
+def _timed(
+    workload: Workload,
+    board: boards.Board,
+    steps: int,
+    alone: EngineFigures,
+    *,
+    record: list[str],
+    count: list[str],
+) -> LinkFigures:
     bridge, inputs = Bridge(board), workload.inputs(WARM_UP + steps)
-    with Session(workload.network, on=Device(bridge, "bridge"), record="out") as session:
+    device = Device(bridge, "bridge")
+    with Session(workload.network, on=device, record=record, count=count) as session:
         session.run(steps=WARM_UP, inputs={k: v[:WARM_UP] for k, v in inputs.items()})
-        start = bridge.time()
-        result = session.run(steps=steps, inputs={k: v[WARM_UP:] for k, v in inputs.items()})
+        start, before = bridge.time(), np.array(session.link_bytes)
+        session.run(steps=steps, inputs={k: v[WARM_UP:] for k, v in inputs.items()})
         steps_per_s = steps / (bridge.time() - start)
-    # The wire's limit counts only what must cross it: an item a spike, a sample and a step.
-    sent = sum(int(np.count_nonzero(given[WARM_UP:])) for given in inputs.values())
-    wire = board.baud / _WIRE_BITS_AN_ITEM / (1 + max(sent, len(result.spikes("out"))) / steps)
+        most_bytes = int((session.link_bytes - before).max())
+    wire = steps / wire_seconds(most_bytes, board.baud)
     return {
         "steps_per_s": steps_per_s,
         "events_per_s": steps_per_s * alone["events_per_s"] / alone["steps_per_s"],
+        "bytes_per_step": most_bytes / steps,
         "wire_steps_per_s": wire,
         "share_of_limit": steps_per_s / min(wire, alone["steps_per_s"]),
     }
 
 
 def load_seconds(board: boards.Board) -> float:
-    """To connect, and to write and read back a network that fills the engine."""
+    """To connect, and to write and check a network that fills the engine."""
     bridge = Bridge(board)
     with Session(full(board.engine).network, on=Device(bridge, "bridge")):
         return bridge.time()

@@ -13,6 +13,8 @@ from .workloads import large, standard
 RESONATORS = {"ice40": 256, "ecp5": 1024}
 # Software runs this many times the hardware's steps, so that timers and rates are steady.
 _LONGER = 5
+# The workload that also runs with only its counts recorded.
+_COUNTED = "delay512"
 # Compiled code runs ten times as many again.
 _COMPILED = ("twin", "brian2_cpp_standalone")
 
@@ -58,11 +60,12 @@ def measure(
     scaling: bool,
     brian2: str | None,
     say: Callable[[str], None],
+    seed: int = 1,
 ) -> Results:
     """Measure software, and then each board's simulated engine. ``say`` is told of progress."""
     results = Results()
     # Software is quick and may fail for reasons outside, so it goes first.
-    for name, workload in (standard(min(RESONATORS.values())) | large()).items():
+    for name, workload in (standard(min(RESONATORS.values()), seed) | large()).items():
         say(f"software: {name}")
         runs = results.software[name] = {}
         results.rate_tolerances[name] = workload.rate_tolerance
@@ -81,11 +84,15 @@ def measure(
     for board in chosen:
         found = results.boards[board.name] = BoardFigures(board.engine.clock_hz / 1e6)
         count = min(RESONATORS[board.family], board.engine.nodes)
-        for name, workload in standard(count).items():
+        for name, workload in standard(count, seed).items():
             say(f"{board.name}: {name}")
             figures = hardware.engine_alone(workload, board, steps)
             if link:
                 figures["link"] = hardware.through_link(workload, board, steps, figures)
+            if link and name == _COUNTED:
+                figures["link_counts"] = hardware.counts_through_link(
+                    workload, board, steps, figures
+                )
             found.workloads[name] = figures
         if link:
             say(f"{board.name}: loading a full network")
@@ -125,6 +132,11 @@ def describe(results: Results) -> str:
             ]
         ]
         rows += [_row(name, figures) for name, figures in found.workloads.items()]
+        rows += [
+            [f"{name}, counts only", *[""] * 5, *_link_cells(figures["link_counts"])]
+            for name, figures in found.workloads.items()
+            if "link_counts" in figures
+        ]
         load = f"; a full network loads in {found.load_s:.2f} s" if found.load_s else ""
         parts.append(f"{board}: simulated clocks at {found.clock_mhz:g} MHz{load}\n{_table(rows)}")
     rows = [["", "", "steps/s", "rate"]] + [
@@ -141,14 +153,17 @@ def describe(results: Results) -> str:
 
 
 def _row(name: str, figures: hardware.EngineFigures) -> list[str]:
-    link = figures.get("link")
     return [
         f"{figures['neurons']:,} {name}" if name == "resonators" else name,
         *(f"{figures[key]:,.0f}" for key in ("clocks_per_step", "steps_per_s")),
         f"{figures['events_per_s'] / 1e6:.1f} M",
         *(f"{figures[key] * 1e6:,.1f} µs" for key in ("worst_step_s", "worst_step_bound_s")),
-        *([f"{link['steps_per_s']:,.0f}", f"{link['share_of_limit']:.0%}"] if link else ["-", "-"]),
+        *_link_cells(figures.get("link")),
     ]
+
+
+def _link_cells(link: hardware.LinkFigures | None) -> list[str]:
+    return [f"{link['steps_per_s']:,.0f}", f"{link['share_of_limit']:.0%}"] if link else ["-", "-"]
 
 
 def _table(rows: list[list[str]]) -> str:

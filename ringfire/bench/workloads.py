@@ -26,9 +26,9 @@ class Workload:
     rate_tolerance: float = 0.03
 
 
-def delay512(fan_out: int = 30) -> Workload:
+def delay512(fan_out: int = 30, *, seed: int = 1) -> Workload:
     """128 pRAMs at 40 Hz and 384 LIF neurons at about 30 Hz, with delays of 0 to 31 steps."""
-    rng, net = np.random.default_rng(1), Network("1 ms", seed=1)
+    rng, net = np.random.default_rng(seed), Network("1 ms", seed=seed)
     noise = net.add("noise", "pram", 128, rate="40 Hz")
     out = net.add("out", "lif", 384, tau="10 ms", threshold=1, refractory="2 ms")
     for source, mean in ((noise, 0.187), (out, 0.0)):
@@ -40,16 +40,16 @@ def delay512(fan_out: int = 30) -> Workload:
     return Workload(net)
 
 
-def dense() -> Workload:
+def dense(*, seed: int = 1) -> Workload:
     """128 inputs, 32 of them firing at each step, into 128 LIF neurons through 8-bit weights."""
-    net = Network("1 ms", seed=1)
+    net = Network("1 ms", seed=seed)
     net.add("in", "input", 128)
     net.add("out", "lif", 128, tau="10 ms", threshold=1)
-    net.connect("in", "out", np.random.default_rng(1).normal(0.001, 0.02, (128, 128)), bits=8)
+    net.connect("in", "out", np.random.default_rng(seed).normal(0.001, 0.02, (128, 128)), bits=8)
 
     def inputs(steps: int) -> Inputs:
         pattern = np.tile(np.arange(128) < 32, (steps, 1))
-        return {"in": np.random.default_rng(2).permuted(pattern, axis=1)}
+        return {"in": np.random.default_rng(seed + 1).permuted(pattern, axis=1)}
 
     return Workload(net, inputs)
 
@@ -135,7 +135,12 @@ def full(size: boards.Engine) -> Workload:
     return Workload(net)
 
 
-def standard(resonator_count: int) -> dict[str, Workload]:
-    """The four workloads that every board holds, by name."""
+def standard(resonator_count: int, seed: int = 1) -> dict[str, Workload]:
+    """The four workloads that every board holds, by name. ``seed`` draws delay512 and dense."""
     bank = resonators(resonator_count)
-    return {"delay512": delay512(), "dense": dense(), "tnli": tnli(), "resonators": bank}
+    return {
+        "delay512": delay512(seed=seed),
+        "dense": dense(seed=seed),
+        "tnli": tnli(),
+        "resonators": bank,
+    }

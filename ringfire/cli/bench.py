@@ -24,6 +24,9 @@ def command(
         str | None,
         typer.Option(metavar="PYTHON", help="The python of an environment that has Brian2."),
     ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**31, help="Draws other networks for delay512 and dense.")
+    ] = 1,
     as_json: Json = False,
 ) -> None:
     """Measure the engine on the virtual board, and golden, the twin and Brian2 beside it.
@@ -39,7 +42,9 @@ def command(
     python = peer.find_python(brian2)
     if python is None:
         say("Brian2 is left out; name the python of an environment that has it with --brian2")
-    results = suite.measure(chosen, steps=steps, link=link, scaling=scaling, brian2=python, say=say)
+    results = suite.measure(
+        chosen, steps=steps, link=link, scaling=scaling, brian2=python, say=say, seed=seed
+    )
     print(json.dumps(results.to_dict(), indent=2) if as_json else suite.describe(results))
     if wrong := suite.disagreements(results):
         raise RunError("; ".join(wrong))

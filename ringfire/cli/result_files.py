@@ -1,9 +1,11 @@
-"""The CSV files of ``ringfire run``: spikes and traces, written a part of a run at a time."""
+"""The CSV files of ``ringfire run``: spikes, traces and counts, given a part of a run at a time."""
 
+from collections.abc import Sequence
 from typing import TextIO
 
 import numpy as np
 
+from golden.arrays import Ints
 from ringfire.files.text_table import PARTIAL
 from ringfire.runtime.result import Result
 
@@ -39,6 +41,31 @@ def write_traces(file: TextIO, result: Result, trial: int | None = None) -> None
     values = np.hstack([result.trace(name) for name in result.traced])
     for time, row in zip((result.times * 1e3).tolist(), values.tolist(), strict=True):
         file.write(f"{lead}{time:{_TIME}},{','.join(map(repr, row))}\n")
+
+
+class CountTable:
+    """Adds up the spikes of the populations ``names``, to be written when the run has ended."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        # The counts, and the seconds that they cover. Outside a batch, the trial is None.
+        self._counts: dict[tuple[int | None, str], Ints] = {}
+        self._seconds: dict[int | None, float] = {}
+
+    def add(self, result: Result, trial: int | None) -> int:
+        """Take the next part of ``trial``. Returns how many spikes were only counted."""
+        self._seconds[trial] = (result.start + result.steps) * result.dt
+        for name in self._names:
+            self._counts[trial, name] = result.counts(name) + self._counts.get((trial, name), 0)
+        return sum(int(result.counts(name).sum()) for name in result.counted)
+
+    def write(self, file: TextIO) -> None:
+        """Write a row for each neuron, in order of trial, then population, then index."""
+        file.write("trial," * (None not in self._seconds) + "population,index,count,rate_hz\n")
+        for (trial, name), counts in self._counts.items():
+            lead, seconds = "" if trial is None else f"{trial},", self._seconds[trial]
+            for index, count in enumerate(counts.tolist()):
+                file.write(f"{lead}{name},{index},{count},{count / seconds:.10g}\n")
 
 
 def mark_partial(file: TextIO, reason: str) -> None:

@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import FrameType, TracebackType
@@ -14,7 +14,7 @@ from golden.network import Network
 from ringfire import plots
 from ringfire.cli.common import say, say_of_run
 from ringfire.cli.options import is_stdout
-from ringfire.cli.result_files import mark_partial, write_spikes, write_traces
+from ringfire.cli.result_files import CountTable, mark_partial, write_spikes, write_traces
 from ringfire.files.atomic import atomic_path, check_writable
 from ringfire.inputs import Block
 from ringfire.plots.raster_plot import RasterPlot
@@ -26,6 +26,7 @@ class RunOutput:
     """Receives the parts of a run. If the run stops early, they are kept and marked partial.
 
     A batch has ``trials`` of ``steps`` each. ``rate`` adds each population's rate to the plot.
+    The counts of the populations ``counted`` go to ``count_out``, or else in the spikes' place.
     """
 
     def __init__(
@@ -39,6 +40,8 @@ class RunOutput:
         *,
         trials: int = 1,
         rate: bool = False,
+        counted: Sequence[str] = (),
+        count_out: Path | None = None,
     ) -> None:
         self._dt, self._steps, self._title = network.dt, trials * steps, title
         self._trials = trials
@@ -47,9 +50,13 @@ class RunOutput:
             check_writable(plot)
         self._plot_path, self._plot = plot, RasterPlot(network, steps, rate=rate)
         with ExitStack() as files:
-            self._spike_file = _open(files, out)
+            self._spike_file: TextIO | None = _open(files, out)
+            self._count_file = _open(files, count_out) if count_out else None
+            if counted and not count_out:
+                self._spike_file, self._count_file = None, self._spike_file
             self._trace_file = _open(files, trace_out) if trace_out else None
             self._files = files.pop_all()
+        self._counts = CountTable(counted)
         self._done = self._spikes = self.missed_deadlines = 0
         self._where, self._saturated = "", False
         self._said: set[str] = set()
@@ -72,8 +79,10 @@ class RunOutput:
                 write_traces(self._trace_file, result, column)
             if self._plot_path and not trial:
                 self._plot.add(result, inputs)
-            self._spikes += write_spikes(self._spike_file, result, column)
-            self._spike_file.flush()
+            self._spikes += self._counts.add(result, column)
+            if self._spike_file:
+                self._spikes += write_spikes(self._spike_file, result, column)
+                self._spike_file.flush()
 
     def __enter__(self) -> Self:
         return self
@@ -93,7 +102,10 @@ class RunOutput:
         span += f" ({to_text(self._done * self._dt, 's', 9)})"
         span += f" in {self._trials:,} trials" * (self._trials > 1)
         with _uninterrupted(), self._files:
-            for file in filter(None, (self._spike_file, self._trace_file)) if partial else ():
+            if self._count_file:
+                self._counts.write(self._count_file)
+            files = (self._spike_file, self._count_file, self._trace_file)
+            for file in filter(None, files) if partial else ():
                 with suppress(BrokenPipeError):
                     mark_partial(file, f"the run stopped after {span.replace(',', '')}")
         if self._plot_path:

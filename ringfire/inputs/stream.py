@@ -15,6 +15,7 @@ from ringfire.units import to_si, to_text
 
 _PART_VALUES = 1 << 20  # steps times nodes
 _PART_STEPS = 1 << 15
+_INPUTS = ("input", "analog")
 
 
 def length(duration: str | None, inputs: Inputs) -> tuple[int, list[str]]:
@@ -42,16 +43,20 @@ def stream(
     receive: Callable[[Result, Block], None],
     progress: Progress | None = None,
     trial: int | None = None,
+    *,
+    light: bool = False,
 ) -> None:
     """Run, and hand over each part with its input: also the part that a failure cuts short.
 
     This is one ``trial`` of the input, on a session that is at rest. With a ``latency``, the steps
-    that flush out the last results have no input, as in ``ringfire.run``.
+    that flush out the last results have no input, as in ``ringfire.run``. ``light`` says that
+    the results hold nothing for each step, so that only the input limits a part.
     """
     if trial is None and inputs.trials > 1:
         raise InputError(f"the input holds {inputs.trials:,} trials; pick one with --trial N")
     trial = trial or 0
-    nodes = sum(map(len, inputs.network.populations.values()))
+    held = [p for p in inputs.network.populations.values() if not light or p.model in _INPUTS]
+    nodes = max(1, sum(map(len, held)))
     total = steps + lag(inputs.network)
     unanswered: Block = {}  # the input of the steps whose results are still to come
 

@@ -56,11 +56,22 @@ def test_the_link_is_counted():
     assert 0.95 * fit.link_quiet_s < seconds <= fit.link_quiet_s
 
 
-@pytest.mark.parametrize("sizes", [(300, 1), (1, 300)], ids=["in", "out"])
-def test_spikes_in_either_direction_can_outrun_the_link(sizes):
-    report = ringfire.check(layer(sizes[1], "500 us", sizes[0]), "icebreaker")
+@pytest.mark.parametrize(("inputs", "neurons"), [(300, 1), (1, 300)], ids=["in", "out"])
+def test_the_links_worst_time_is_that_of_a_run_in_which_everything_fires(inputs, neurons):
+    net = Network("1 ms")
+    net.connect(net.add("in", "input", inputs), net.add("out", "mcp", neurons, threshold=0.5), 1)
+    fit = ringfire.check(net, "icebreaker").boards["icebreaker"]
+    with ringfire.Session(net, on="rtl", paced=True) as session:
+        before = np.array(session.link_bytes)
+        session.run(steps=100, inputs={"in": np.ones((100, inputs), bool)})
+        seconds = (session.link_bytes - before).max() * 10 / 6e6 / 100
+    assert 0.9 * fit.link_worst_s < seconds <= fit.link_worst_s
+
+
+def test_spikes_can_outrun_the_link():
+    report = ringfire.check(layer(300, "300 us", 1), "icebreaker")
     fit = report.boards["icebreaker"]
-    assert fit.worst_clocks / fit.clock_hz < 500e-6 < 300 * 20 / 6e6 < fit.link_worst_s
+    assert fit.worst_clocks / fit.clock_hz < 300e-6 < 300 * 6 / 8 * 10 / 6e6 < fit.link_worst_s
     assert "not always within dt" in str(report)
 
 

@@ -136,7 +136,7 @@ class Device:
         self.notes = notes
         self._feeder, self._collector = Feeder(q, image), Collector(q, image, setup)
         reported = np.flatnonzero(np.isin(image.program.nodes, setup.watched))
-        self._packing = Packing(reported)
+        self._packing = Packing(reported, paced=self._paced)
         # Until a reply has come, every step is taken to be as busy as it can be.
         self._items_a_step = float(self._collector.most - len(image.program.nodes) + len(reported))
         self._steps = 0

@@ -52,6 +52,13 @@ class Feeder:
         # A source with no synapses is not worth an item.
         self._connected = image.rows.words[self._numbers] != 0
 
+    def saved_at_worst(self) -> int:
+        """The items that bitmaps save in a step in which every source fires."""
+        if not self.bitmaps:
+            return 0
+        sources = self._numbers[self._connected]
+        return len(sources) - len(with_bitmaps(0 * sources, sources, self._numbers.min())[0])
+
     def frames(
         self,
         steps: int,

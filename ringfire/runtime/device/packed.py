@@ -46,13 +46,20 @@ def packed_bits(top_page: int, *, spikes: int, others: int, busy_steps: int) -> 
 class Packing:
     """Chooses the form that would have been shorter for the recent replies.
 
-    ``reported`` are the engine's numbers of the nodes whose spikes it sends.
+    ``reported`` are the engine's numbers of the nodes whose spikes it sends. A ``paced`` run
+    that starts packed stays so, since a burst in the plain form could make it late.
     """
 
-    def __init__(self, reported: Ints) -> None:
+    def __init__(self, reported: Ints, *, paced: bool) -> None:
         self.top_page = int(reported.max(initial=0)) >> PAGE_BITS
         self._packed = len(reported) > 0 and self.top_page < _FEW_PAGES
+        self._stays, self._reported = paced and self._packed, len(reported)
         self._plain_bits = self._packed_bits = 0
+
+    def most_bits(self, others: int) -> int:
+        """The bits of a step in which every node fires, and that has ``others`` other items."""
+        packed = packed_bits(self.top_page, spikes=self._reported, others=others, busy_steps=1)
+        return packed if self._stays else max(packed, ITEM_BITS * (self._reported + others))
 
     def observe(self, items: int, spike_steps: Ints) -> None:
         """Take note of a reply of so many plain ``items``, and the step of each of its spikes."""
@@ -65,7 +72,7 @@ class Packing:
     def choose(self) -> bool:
         """Whether the next replies should be packed. Each choice halves the weight of the past."""
         plain, packed = self._plain_bits, self._packed_bits
-        if abs(plain - packed) > _WORTH_A_CHANGE * plain:
+        if abs(plain - packed) > _WORTH_A_CHANGE * plain and not self._stays:
             self._packed = packed < plain
         self._plain_bits, self._packed_bits = plain // 2, packed // 2
         return self._packed

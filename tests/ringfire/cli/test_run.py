@@ -213,3 +213,35 @@ def test_the_plot_can_show_each_populations_rate(cli, motion, tmp_path):
         assert cli(*motion, "--duration", "1s", "--plot", name, *more).status == 0
         assert ("Hz" in (tmp_path / name).read_text()) == bool(more)
     assert "with --plot FILE" in cli(*motion, "--plot-rate").err
+
+
+@pytest.mark.parametrize("on", ["twin", "rtl"])
+def test_counts_take_the_place_of_spikes(cli, motion, on, short_parts):
+    status, out, err = cli(*motion, "--duration", "0.5s", "--on", on, "--count", "h1")
+    assert (status, out) == (0, "population,index,count,rate_hz\nh1,0,7,14\n")
+    assert err.endswith(": 7 spikes\n")
+
+
+def test_counts_go_beside_recorded_spikes(cli, motion, tmp_path):
+    both = ("--duration", "1s", "--record", "h1", "--count", "eye", "--count", "h1")
+    status, out, _ = cli(*motion, *both, "--count-out", "n.csv")
+    assert (status, out.count("h1")) == (0, 7)
+    rows = (tmp_path / "n.csv").read_text().splitlines()
+    assert [row.rsplit(",", 2)[0] for row in rows[1:]] == ["eye,0", "eye,1", "h1,0"]
+    assert rows[-1] == "h1,0,7,7"
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ("--count h1 --record h1", "--count-out FILE"),
+        ("--count-out n.csv", "--count POP"),
+        ("--count h1 --count-out n.csv --out s.csv", "--record POP"),
+        ("--count h1 --record h1 --count-out -", "standard output"),
+        ("--count h1 --record h1 --count-out n.csv --out n.csv", "choose another name"),
+        ("--count h2", "h2"),
+    ],
+)
+def test_counts_with_nowhere_to_go_are_refused(cli, motion, given, said):
+    status, _, err = cli(*motion, *given.split())
+    assert status == 2 and said in err

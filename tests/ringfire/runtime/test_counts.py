@@ -1,0 +1,81 @@
+"""Counts alone are the counts of the spikes that recording would have given."""
+
+import numpy as np
+import pytest
+
+import ringfire
+from ringfire import InputError, Network, Session
+
+BACK_ENDS = ["golden", "twin", "rtl"]
+
+
+def network(**late):
+    net = Network("1 ms", seed=2)
+    net.add("in", "input", 3, burst=2)
+    net.add("noise", "pram", 5, p=np.linspace(0.1, 0.9, 5))
+    net.add("hidden", "lif", 4, tau="10 ms", threshold=1)
+    net.add("sum", "lif", 2, tau="10 ms")
+    net.add("out", "lif", 3, tau="10 ms", threshold=[0.5, 1, 2], **late)
+    net.connect("in", "hidden", np.linspace(0, 0.3, 12).reshape(3, 4))
+    net.connect("noise", "hidden", 0.1, "3 ms")
+    net.connect("hidden", "out", 0.4)
+    net.connect("hidden", "sum", 0.1)
+    return net
+
+
+INPUTS = {"in": np.random.default_rng(0).binomial(2, 0.2, (60, 3))}
+
+
+@pytest.mark.parametrize("on", BACK_ENDS)
+@pytest.mark.parametrize("late", [{}, {"latency": "2 ms"}], ids=["prompt", "latency"])
+@pytest.mark.parametrize("trials", [1, 2])
+def test_counts_are_those_of_the_spikes(on, late, trials):
+    net, names = network(**late), ["in", "noise", "hidden", "sum", "out"]
+    settings = {"steps": 60, "inputs": INPUTS, "on": on, "trials": trials}
+    spikes = ringfire.run(net, record=names, **settings)
+    counts = ringfire.run(net, count=names, **settings)
+    assert (counts.recorded, counts.counted, counts.clocks) == ((), tuple(names), None)
+    assert spikes.counts("out").all()
+    for name in [*names, net.populations["noise"][[3, 0, 3]]]:
+        assert np.array_equal(counts.counts(name), spikes.raster(name).sum(axis=-2)) or name == "in"
+        assert np.array_equal(counts.rates(name), spikes.rates(name))
+    assert (counts.counts("in") == INPUTS["in"].sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("on", BACK_ENDS)
+def test_each_part_of_a_session_has_its_own_counts_beside_spikes_and_traces(on):
+    net, observed = network(), {"record": "hidden", "trace": "out[0]"}
+    whole = ringfire.run(net, steps=60, inputs=INPUTS, on=on, trace="out[0]")
+    with Session(net, on=on, count=["out", "hidden"], **observed) as session:
+        for _ in range(2):
+            for start, stop in ((0, 1), (1, 1), (1, 25), (25, 60)):
+                part = session.run(steps=stop - start, inputs={"in": INPUTS["in"][start:stop]})
+                assert (part.counts("out") == whole.raster("out")[start:stop].sum(axis=0)).all()
+                assert (part.raster("hidden") == whole.raster("hidden")[start:stop]).all()
+                assert (part.trace("out[0]") == whole.trace("out[0]")[start:stop]).all()
+                session.update(net)
+            assert (part.clocks is not None) == (on == "rtl") and part.counted == ("out",)
+            session.reset()
+
+
+def test_clocks_can_be_had_with_counts():
+    result = ringfire.run(network(), steps=20, on="rtl", count="out", clocks=True)
+    assert result.clocks.shape == (20,) and result.clocks.min() > 14
+
+
+def test_the_times_of_counted_spikes_are_refused_with_the_remedy():
+    result = ringfire.run(network(), steps=60, count="out")
+    for read in (result.spikes, result.raster, result.cv, result.table):
+        with pytest.raises(InputError, match=r"out were only counted.*name it in record="):
+            read("out")
+    with pytest.raises(InputError, match="hidden were not recorded"):
+        result.counts("hidden")
+    total = result.counts("out").sum()
+    assert f"{total} spikes" in repr(result) and f"out         3     {total}" in str(result)
+
+
+def test_bad_arguments_are_named():
+    with pytest.raises(InputError, match="outt"):
+        ringfire.run(network(), steps=1, count="outt")
+    with pytest.raises(InputError, match="clocks: 'no' must be True or False"):
+        ringfire.run(network(), steps=1, clocks="no")
