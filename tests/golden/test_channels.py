@@ -9,6 +9,9 @@ from scipy import signal, stats
 from scipy.integrate import solve_ivp
 
 import ringfire
+from golden.circuit import flatten
+from hdl.compiler.quantise import RANDOM, quantise
+from hdl.formats import STATE
 from ringfire import InputError, Network, RunError
 
 DT, STEPS = 1e-4, 600
@@ -219,6 +222,16 @@ def test_one_slow_response_into_a_neuron_with_no_threshold_is_right_or_reported(
     assert error < 0.01 or (tau == "1 s" and "precision lost in cell" in twin.notes[0])
 
 
+def test_a_generator_seldom_follows_another_of_its_own_neuron():
+    net = Network("1 ms")
+    net.add("cells", "mcp", 256, noise=1)
+    words = quantise(flatten(net)).random_words(0, [0])[0] - STATE.min
+    neuron = {word: place // 4 for place, word in enumerate(words.tolist())}
+    round_the_sequence = [neuron[word] for word in RANDOM.seeds(1024, 0)]
+    assert (np.diff(round_the_sequence) == 0).mean() < 0.02
+
+
+@pytest.mark.slow  # the hunt for mutants would run its 90 million updates as plain Python
 def test_a_neurons_noise_does_not_repeat_when_its_generators_reach_each_others_starts():
     net = ringfire.Network("1 ms")
     cells = net.add("cells", "lif", 2**16, tau="1 ms", noise=1)
