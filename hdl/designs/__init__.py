@@ -54,6 +54,10 @@ class Design:
         unless the port is transparent. That spares the logic that would return the old word.
     synth_options, nextpnr_options:
         More arguments for Yosys's ``synth_ice40`` or ``synth_ecp5``, and for nextpnr.
+    wire_ps:
+        The delay of a wire between two LUTs that Yosys should assume, in picoseconds. Its own
+        figures suit a small design. With too low a one, it saves area by making long chains of
+        LUTs, which then set the clock.
     """
 
     component: "wiring.Component"
@@ -62,6 +66,7 @@ class Design:
     no_rw_check: bool = False
     synth_options: tuple[str, ...] = ()
     nextpnr_options: tuple[str, ...] = ()
+    wire_ps: int | None = None
 
 
 def load(name: str | os.PathLike[str], board: Board) -> Design:

@@ -4,6 +4,8 @@ The first LED is lit while the engine works, the second from power-up until a ho
 and the third when the delay line has overflowed.
 """
 
+from dataclasses import replace
+
 from amaranth import Cat, Module, Signal
 from amaranth.build import Platform
 from amaranth.lib import wiring
@@ -63,4 +65,12 @@ class SerialEngine(wiring.Component):
 def design(board: Board) -> Design:
     """What ``hdl.build`` places on ``board`` for ``--design engine``."""
     size = board.engine
-    return Design(SerialEngine(board), size.clock_hz, seeds=size.seeds, no_rw_check=True)
+    plain = Design(SerialEngine(board), size.clock_hz, seeds=size.seeds, no_rw_check=True)
+    # The wire delays are those that nextpnr finds between neighbours in a chip as full as this.
+    if board.family == "ice40":
+        # Unless it is told, Yosys maps for the HX family, which is nearly three times as fast.
+        return replace(plain, wire_ps=1700, synth_options=("-device", "u"))
+    # A LUT of 5 to 7 inputs takes 2 to 8 of the ECP5's, which the wide engine cannot spare.
+    # nextpnr's default placer does much worse than this one on a design as large.
+    options = ("--placer", "static")
+    return replace(plain, wire_ps=900, synth_options=("-nowidelut",), nextpnr_options=options)

@@ -8,7 +8,7 @@ from amaranth import Cat, ClockSignal, Instance, Module, Mux, Signal, Value, sig
 from amaranth.build import Platform
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.vendor import SiliconBluePlatform
+from amaranth.vendor import LatticePlatform, SiliconBluePlatform
 
 from golden.errors import InputError
 
@@ -16,6 +16,7 @@ from .logic import delayed
 
 #: The widest operand of the smallest DSP block that is targeted, the iCE40's.
 _DSP_BITS = 16
+_MULT18_BITS = 18
 
 
 def is_ultraplus(platform: Platform | None) -> bool:
@@ -29,7 +30,9 @@ class Multiplier(wiring.Component):
     Operands of more than 16 bits are cut into a signed high half and an unsigned low half, and the
     four partial products are added. On the iCE40 UltraPlus each partial product is an ``SB_MAC16``
     that uses its own input and output registers: nextpnr does not time paths through that block,
-    so only then is Fmax true. Elsewhere the partial products are left for synthesis to infer.
+    so only then is Fmax true. On the ECP5, without ``any_flow``, each is a ``MULT18X18D`` that does
+    the same: those blocks lie in one row of the chip, and the way there and back takes most of a
+    clock. Elsewhere the partial products are left for synthesis to infer.
 
     Parameters
     ----------
@@ -81,6 +84,8 @@ class Multiplier(wiring.Component):
             started = Signal(reset_less=True)
             m.d.sync += started.eq(1)
         partial = _mac16 if is_ultraplus(platform) else _inferred
+        if isinstance(platform, LatticePlatform) and platform.family == "ecp5" and started is None:
+            partial = _mult18
         if self._single:
             m.d.comb += self.product.eq(delayed(m, partial(m, self.a, self.b, 3, started), 1))
             return m
@@ -114,6 +119,33 @@ def _inferred(m: Module, a: Value, b: Value, latency: int, started: Signal | Non
     with m.If(started):
         m.d.sync += held.eq(product)
     return delayed(m, held, latency - 2)
+
+
+def _mult18(m: Module, a: Value, b: Value, latency: int, started: Signal | None) -> Value:
+    """``a * b`` after ``latency`` clocks, 2 or 3, from one ``MULT18X18D`` of an ECP5.
+
+    The ports and parameters are those of Lattice's FPGA-TN-02205, "ECP5 sysDSP Usage Guide". Yosys
+    infers this block too, but never uses its registers.
+    """
+    wide_a, wide_b, product = Signal(_MULT18_BITS), Signal(_MULT18_BITS), Signal(2 * _MULT18_BITS)
+    m.d.comb += [wide_a.eq(a), wide_b.eq(b)]
+    ports = [("i", "A", wide_a), ("i", "B", wide_b), ("o", "P", product)]
+    m.submodules += Instance(
+        "MULT18X18D",
+        *((way, f"{name}{n}", bit) for way, name, bits in ports for n, bit in enumerate(bits)),
+        *(("i", f"C{n}", 0) for n in range(_MULT18_BITS)),
+        *(("p", f"REG_{place}_CLK", "CLK0") for place in ("INPUTA", "INPUTB", "OUTPUT")),
+        i_CLK0=ClockSignal(),
+        i_CE0=1,
+        i_RST0=0,
+        # Both operands have been extended, so both can be read as signed.
+        i_SIGNEDA=1,
+        i_SIGNEDB=1,
+        i_SOURCEA=0,  # the ports A and B, and not the neighbouring block
+        i_SOURCEB=0,
+    )
+    exact = delayed(m, product[: len(a) + len(b)], latency - 2)
+    return exact.as_signed() if a.shape().signed or b.shape().signed else exact
 
 
 def _mac16(m: Module, a: Value, b: Value, latency: int, started: Signal | None) -> Value:

@@ -50,6 +50,11 @@ _RESOURCES = {
     },
     "ecp5": {"luts": "TRELLIS_COMB", "brams": "DP16KD", "dsps": "MULT18X18D"},
 }
+# `synth_ecp5` has no setting for ABC9's wire delay, so there it goes into a script for ABC.
+_SET_WIRE_DELAY = {
+    "ice40": "synth_ice40.abc9.W {}",
+    "ecp5": "abc9.script +&scorr;&sweep;&dc2;&dch,-r;&if,-W,{};&mfs",
+}
 _CORE = "top.design.core"  # the module that a Harness holds
 # Yosys 0.71 reorders a block RAM's first contents with XORs, by which the undefined bits of a part
 # filled word wipe out defined ones. So the undefined bits are set to zero before it does.
@@ -114,6 +119,8 @@ def prepare(design: Design, board: Board) -> Plan:
             "setattr -mod -unset keep_hierarchy",
             "flatten",
         ]
+    if design.wire_ps is not None:
+        before += [f"scratchpad -set {_SET_WIRE_DELAY[board.family].format(design.wire_ps)}"]
     if board.family == "ice40":
         before += [f"synth_ice40 {' '.join(options)} -top top -run :map_ram", *_MAP_ICE40_RAM]
         options += ["-run", "map_ram:"]

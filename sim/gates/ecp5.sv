@@ -84,9 +84,27 @@ module DP16KD #(
     assign {DOB, DOA} = DATA_WIDTH_B == 36 ? out_b : {out_b[17:0], out_a[17:0]};
 endmodule
 
-// The multiplier, with none of its registers or shift chains.
-module MULT18X18D (input [17:0] A, B, C, input SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, output [35:0] P);
-    assign P = SOURCEA || SOURCEB ? 0 : {{18{SIGNEDA & A[17]}}, A} * {{18{SIGNEDB & B[17]}}, B};
+// The multiplier, with no shift chains, and either none of its registers or the three outer ones.
+module MULT18X18D #(
+    parameter REG_INPUTA_CLK = "NONE", REG_INPUTB_CLK = "NONE", REG_OUTPUT_CLK = "NONE"
+) (
+    input CLK, CE, RST, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB,
+    input [17:0] A, B, C,
+    output [35:0] P
+);
+    localparam CLOCKED = REG_OUTPUT_CLK == "CLK0";
+    initial
+        if (REG_INPUTA_CLK != REG_OUTPUT_CLK || REG_INPUTB_CLK != REG_OUTPUT_CLK
+            || !CLOCKED && REG_OUTPUT_CLK != "NONE")
+            $fatal(1, "%m has a setting that is not modelled");
+    reg [17:0] held_a = 0, held_b = 0;
+    reg [35:0] held_p = 0;
+    wire [17:0] a = CLOCKED ? held_a : A, b = CLOCKED ? held_b : B;
+    wire [35:0] p = SOURCEA || SOURCEB ? 0 : {{18{SIGNEDA & a[17]}}, a} * {{18{SIGNEDB & b[17]}}, b};
+    always @(posedge CLK)
+        if (RST) {held_a, held_b, held_p} <= 0;
+        else if (CE) {held_a, held_b, held_p} <= {A, B, p};
+    assign P = CLOCKED ? held_p : p;
 endmodule
 
 // The PLL, with its loop closed through CLKOP and the clock taken from CLKOS.
