@@ -88,8 +88,9 @@ class Engine:
     seeds:
         nextpnr's placement seeds, which the build tries in turn until one meets the clock.
     datapaths:
-        How many neurons it updates, and how many synapses it delivers, in one clock: 1, or 4 on
-        an ECP5. Each datapath takes 4 multipliers.
+        How many neurons it updates, and how many synapses it delivers, in one clock: 1 or 4. Each
+        datapath takes 4 multipliers. Four need 36-bit words, a latency of 4 and at least 8 lanes;
+        an engine that lacks any of those has one.
     lut_ram:
         Keep the link's queues and the neurons' timers in LUT RAM, when all block RAM is in use.
     """
@@ -108,6 +109,13 @@ class Engine:
     seeds: tuple[int, ...] = (1, 2, 3)
     datapaths: int = 1
     lut_ram: bool = False
+
+    def __post_init__(self) -> None:
+        # A board file may change any field of a shipped engine without knowing of `datapaths`.
+        if self.datapaths == 4 and (
+            self.word_bits == 32 or self.memory_latency == 1 or self.lanes == 4
+        ):
+            object.__setattr__(self, "datapaths", 1)
 
 
 @dataclass(frozen=True, kw_only=True)

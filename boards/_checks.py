@@ -14,7 +14,7 @@ _Item = TypeVar("_Item")
 
 _CONTROLS = ("buttons", "leds", "held_high", "pulled_up", "rgb_driver")
 # The engine's gateware is written and tested for these values only, by its number of datapaths.
-_ENGINE_CHOICES = {
+_ENGINE_CHOICES: dict[int, dict[str, tuple[int, ...]]] = {
     1: {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)},
     4: {"word_bits": (36,), "lanes": (8, 16), "memory_latency": (4,)},
 }
@@ -81,9 +81,8 @@ def checked_engine(engine: object) -> Engine:
         raise _wrong("engine.datapaths", " or ".join(map(str, _ENGINE_CHOICES)), datapaths)
     for name, choices in _ENGINE_CHOICES[datapaths].items():
         if sizes[name] not in choices:
-            wanted = " or ".join(map(str, choices)) + f" with {datapaths} datapaths" * (
-                datapaths > 1
-            )
+            wanted = " or ".join(map(str, choices))
+            wanted += f" with {datapaths} datapaths" if datapaths > 1 else ""
             raise _wrong(f"engine.{name}", wanted, sizes[name])
     if not isinstance(engine.lut_ram, bool):
         raise _wrong("engine.lut_ram", "True or False", engine.lut_ram)
@@ -98,7 +97,7 @@ def checked_engine(engine: object) -> Engine:
         raise _wrong("engine.memory_words", wanted, sizes["memory_words"])
     if not (seeds := _tuple_of(int, "engine.seeds", engine.seeds)):
         raise _wrong("engine.seeds", "at least one placement seed", seeds)
-    return replace(engine, seeds=seeds, **sizes)
+    return replace(engine, seeds=seeds, **sizes)  # type: ignore[arg-type]
 
 
 def _count(field: str, value: object) -> int:

@@ -30,6 +30,7 @@ ecp5_engine = partial(
     memory_latency=4,
     receive_items=1024,
     flush_bytes=62,
+    datapaths=4,
 )
 
 

@@ -10,5 +10,6 @@ BOARD = ulx3s(
         state_words=4096,
         accumulators=4096,
         memory_words=20480,
+        lut_ram=True,
     ),
 )

@@ -1,5 +1,7 @@
 """The boards that a ``board`` argument stands for, and which preset suits a network."""
 
+from dataclasses import replace
+
 import boards
 from hdl.compiler.image import Image
 
@@ -10,11 +12,17 @@ def known_boards(name: str | boards.Board | None) -> list[boards.Board]:
 
 
 def advice(size: boards.Engine, image: Image) -> list[str]:
-    """A note for each wider preset of the same FPGA, if dense rows are most of the work."""
-    if image.rows.dense < 0.75 * (image.rows.count.sum() + len(image.program.words)):
+    """A note if dense rows are most of the work, and this engine has a preset for them."""
+    # A wide engine reads four words a clock, and a narrow one's rows are counted in clocks.
+    program = image.program.code.clocks * size.datapaths
+    if image.rows.dense < 0.75 * (image.rows.count.sum() + program):
         return []
+    presets = {board.name: board.engine for board in known_boards(None)}
     return [
-        f"its synapses are mostly dense rows, which the preset {board.name} reads faster"
-        for board in known_boards(None)
-        if board.engine.memory_words == size.memory_words and board.engine.lanes > size.lanes
+        f"its synapses are mostly dense rows, which the preset {name}-dense reads faster"
+        for name, engine in presets.items()
+        if replace(size, seeds=engine.seeds) == engine
+        and (dense := presets.get(f"{name}-dense"))
+        and image.resources["memory words"][0] <= dense.memory_words
+        and image.resources["state words"][0] <= dense.state_words
     ]

@@ -1,13 +1,13 @@
 """Puts a quantised circuit in the memory of one engine, or finds what it is short of.
 
 From the bottom, the memory holds an entry for each source, the rows, the program, some free
-words, the stack of fresh spikes, and the delay line.
+words, the counts of spikes if there are any, the stack of fresh spikes, and the delay line.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,13 +15,14 @@ import boards
 from golden.arrays import Ints
 from golden.circuit import Circuit
 from hdl.engine.layouts import RING_BITS, WORD_LANES, Layouts
-from hdl.engine.neurons import DRAIN
 from hdl.packing import largest
 from hdl.protocol import ITEM_BITS
 
-from .program import Program
+from .clocks import step_clocks
+from .groups import find_groups, still_suit
+from .program import SKIPPED, Observed, Program, write_program
 from .quantised import Quantised
-from .rows import Placed, Rows, lay_out
+from .rows import Placed, Ring, Rows, lay_out
 
 #: A delay line with less room than this for spikes, when it could need more, does not fit.
 LEAST_DELAY_LINE = 256
@@ -29,10 +30,11 @@ LEAST_DELAY_LINE = 256
 #: The driver sends a step's samples in commands of at most this many.
 SAMPLES_A_COMMAND = 32
 
-# The controller's clocks in a step: to begin it, to start the program, and to report.
-_STEP_CLOCKS = 9
-# And those for an item of a request.
-_ITEM_CLOCKS = 3
+# A quicker layout is chosen unless its delay line is worse than the best one's by this factor, and
+# spikes are counted on the chip unless that makes it worse by the second.
+_LINE_FOR_SPEED, _LINE_FOR_COUNTS = 2 / 3, 1 / 2
+# With a shorter ring, to overlap would cut the rows into many more runs.
+_LEAST_RING_TO_OVERLAP = 4
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,17 @@ class Image:
 
     program: Program
     rows: Rows
-    #: The steps in one turn of the ring of accumulators.
-    ring: int
+    ring: Ring
     #: The engine's number for each of the circuit's sources, or -1.
     numbers: Ints
+    program_start: int
+    #: Where the counts start, if spikes are counted on the chip: a word for each of the nodes.
+    counts: int | None
     #: Where the delay line starts, and its words that no pattern of spikes can overflow.
     queue: int
     safe_delay_line: int
+    #: The share of those that it has, at most 1.
+    delay_line_share: float
     #: What it uses of each resource, and what the engine has.
     resources: dict[str, tuple[int, int]]
     #: No step takes longer, even with every node firing. The link's waits are not counted.
@@ -64,18 +70,20 @@ class Image:
     @property
     def words(self) -> Ints:
         """The memory from address 0."""
-        return np.concatenate([self.rows.words, self.program.words])
+        padding = np.zeros(self.program_start - len(self.rows.words), np.int64)
+        return np.concatenate([self.rows.words, padding, self.program.words])
 
     def can_become(self, other: Image) -> bool:
         """Whether ``other`` can take over the state, and the spikes under way, as they are."""
         ours, theirs = self.program, other.program
         return (
-            ours.kept_words == theirs.kept_words
+            ours.groups == theirs.groups
+            and ours.kept_words == theirs.kept_words
             and np.array_equal(ours.nodes, theirs.nodes)
             and np.array_equal(ours.accumulator, theirs.accumulator)
             and self.ring == other.ring
             and np.array_equal(self._later_runs()[1:], other._later_runs()[1:])
-            and len(other.words) <= self.queue - ours.fresh
+            and len(other.words) <= (self.counts or self.queue - ours.fresh)
         )
 
     def moves(self, other: Image) -> tuple[Ints, Ints]:
@@ -109,27 +117,70 @@ def least_resources(circuit: Circuit, size: boards.Engine) -> dict[str, tuple[in
     }
 
 
-def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
-    """Lay out ``q`` for the engine ``size``."""
+def compile_image(
+    q: Quantised,
+    size: boards.Engine,
+    recorded: Ints | tuple[()] = (),
+    traced: Ints | tuple[()] = (),
+    counted: Ints | tuple[()] = (),
+    like: Image | None = None,
+) -> Image:
+    """The quickest layout of ``q`` that fits the engine ``size``, or else the smallest.
+
+    The spikes of the nodes ``recorded`` are sent to the host, and the potentials of those
+    ``traced``. Those ``counted`` are counted on the chip or, if the result has no ``counts``, sent
+    too. With ``like``, it makes the same choices as that image, to take its place in an update.
+    """
+    wide = Layouts(size).wide
+    on_chip, sent = Observed(recorded, traced, counted), Observed([*recorded, *counted], traced)
+    if like is not None:
+        groups = like.program.groups
+        groups = groups if still_suit(groups, q) else find_groups(q, 1)
+        program = write_program(q, groups, sent if like.counts is None else on_chip, wide=wide)
+        image = _build(q, program, size, overlap=like.ring.overlap, counts=like.counts is not None)
+        return replace(image, counts=like.counts, queue=like.queue)
+
+    def layouts() -> Iterator[Image]:
+        """From the quickest to the smallest. A narrow engine has only one."""
+        for width in sorted({size.datapaths, 1}, reverse=True):
+            program = write_program(q, groups := find_groups(q, width), sent, wide=wide)
+            yield (image := _build(q, program, size, overlap=wide))
+            if image.ring.overlap:
+                yield _build(q, program, size, overlap=False)
+            if not groups.vector:
+                break
+
+    tried = []
+    for image in layouts():
+        tried.append(image)
+        if image.fits and image.delay_line_share >= _LINE_FOR_SPEED:
+            break
+    if fitting := [each for each in tried if each.fits]:
+        enough = _LINE_FOR_SPEED * max(each.delay_line_share for each in fitting)
+        image = next(each for each in fitting if each.delay_line_share >= enough)
+    if len(counted) and image.fits:
+        program = write_program(q, image.program.groups, on_chip, wide=wide)
+        counting = _build(q, program, size, overlap=image.ring.overlap, counts=True)
+        if counting.fits and counting.delay_line_share >= _LINE_FOR_COUNTS * image.delay_line_share:
+            return counting
+    return image
+
+
+def _build(
+    q: Quantised, program: Program, size: boards.Engine, *, overlap: bool, counts: bool = False
+) -> Image:
+    """Lay out ``q`` beside ``program``. It has ``overlap`` only if that is of use."""
     circuit, layouts, taps = q.circuit, Layouts(size), q.taps
     # The host sends the sources that are not nodes: the inputs, and the holds of their spikes.
     holds = np.flatnonzero(q.hold_source < circuit.inputs.stop) + circuit.size
     inputs = np.arange(circuit.inputs.stop)
     sources = np.concatenate([program.nodes, inputs, holds, holds + len(q.hold_source)])
     numbers = np.full(q.sources, -1)
-    numbers[sources] = np.arange(len(sources))
+    numbers[sources[sources != SKIPPED]] = np.flatnonzero(sources != SKIPPED)
     target = program.accumulator[taps.kind, taps.target]
     placed = Placed(numbers[taps.source], taps.age, target, taps.value, taps.eight_bit > 0)
 
-    # A longer ring means fewer runs, if the accumulators suffice and the runs are not too long.
-    ring = min(1 << RING_BITS, 1 << int(taps.age.max(initial=0)).bit_length())
-    while ring > 1 and program.accumulators * ring > size.accumulators:
-        ring //= 2
-    longest = largest(layouts.entry, "count")
-    while (rows := lay_out(placed, len(sources), ring, layouts)).count.max(initial=0) > longest:
-        if ring == 1:
-            break
-        ring //= 2
+    ring, rows = _ring(placed, len(sources), program.accumulators, layouts, overlap)
 
     # The most events of each source in a step, and the fewest steps between two.
     burst = np.pad(circuit.burst, (0, q.sources - len(inputs)), constant_values=1)[sources]
@@ -137,24 +188,26 @@ def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
     interval = np.maximum(np.pad(circuit.dynamics.refractory_steps, pad), 1)[sources]
     last_turn = np.zeros(len(sources), np.int64)
     last_turn[rows.source] = rows.turn
-    waiting = int((burst * -(-last_turn * ring // interval)).sum())
-    marks = ring + 2
+    # With overlap, a step's new spikes join the delay line before its old ones have left.
+    stay = last_turn * ring.period + (last_turn > 0) * ring.overlap
+    waiting = int((burst * -(-stay // interval)).sum())
+    marks = ring.period + 2
 
-    fixed = len(rows.words) + len(program.words) + program.fresh + marks
+    start = len(rows.words) + -len(rows.words) % (layouts.span if program.code.aligned else 1)
+    end, table = start + len(program.words), None
+    if counts:
+        # The table starts on a page of its own size, so that a node's count is found with no adder.
+        table = end + -end % (1 << layouts.node_bits)
+        end = table + len(program.nodes)
+    fixed = end + program.fresh + marks
     free = max(0, size.memory_words - fixed)
     # A delay line that cannot have all that it might need still leaves the program room to grow.
-    spare = min(len(program.words), max(0, free - LEAST_DELAY_LINE) // 8)
+    spare = min(len(program.words), max(0, free - LEAST_DELAY_LINE) // 8) * (not counts)
     delay_line = marks + (waiting if waiting <= free else free - spare)
 
-    # A run's entry is fetched while the run before it is read, and each use of the side port can
-    # cost either of them a clock.
-    fetch = size.memory_latency + 2
-    visits = np.bincount(rows.source, np.maximum(rows.count, fetch) + 2, len(sources))
-    waits = last_turn + 1 - np.bincount(rows.source, minlength=len(sources))
-    events = visits + (waits + 1) * (fetch + 2) + _ITEM_CLOCKS
-    quiet = _STEP_CLOCKS + 2 * fetch + DRAIN + len(program.words)
     items = 2 + len(circuit.limit) + len(circuit.limit) // SAMPLES_A_COMMAND
-    quiet += program.traces * (fetch + 6) + _ITEM_CLOCKS * items
+    quiet, events = step_clocks(program, rows, last_turn, items, layouts, counts=counts)
+    longest = largest(layouts.entry, "count")
     # The host leaves out the inputs that have no taps.
     sent = np.unique(rows.source[rows.source >= len(program.nodes)])
     return Image(
@@ -162,8 +215,11 @@ def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
         rows=rows,
         ring=ring,
         numbers=numbers,
+        program_start=start,
+        counts=table,
         queue=size.memory_words - delay_line,
         safe_delay_line=marks + waiting,
+        delay_line_share=delay_line / (marks + waiting),
         resources={
             "nodes": (len(program.nodes), size.nodes),
             "state words": (program.state_words, size.state_words),
@@ -176,3 +232,22 @@ def build_image(q: Quantised, program: Program, size: boards.Engine) -> Image:
         quiet_clocks=quiet,
         input_events=int(burst[sent].sum()),
     )
+
+
+def _ring(
+    taps: Placed, sources: int, accumulators: int, layouts: Layouts, overlap: bool
+) -> tuple[Ring, Rows]:
+    """The longest useful ring, which has the fewest runs, and the rows for it.
+
+    It is shorter if the accumulators do not suffice, or if a run would be too long for an entry.
+    """
+    oldest = int(taps.age.max(initial=0))
+    steps = min(1 << RING_BITS, 1 << oldest.bit_length())
+    while steps > 1 and accumulators * steps > layouts.size.accumulators:
+        steps //= 2
+    while True:
+        ring = Ring(steps, overlap and _LEAST_RING_TO_OVERLAP <= steps <= oldest)
+        rows = lay_out(taps, sources, ring, layouts)
+        if steps == 1 or rows.count.max(initial=0) <= largest(layouts.entry, "count"):
+            return ring, rows
+        steps //= 2

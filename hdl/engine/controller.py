@@ -15,9 +15,8 @@ from hdl.protocol import COMMAND, EVENT, IDENTITY, PIECE_BITS, REPLY, STEP_END, 
 from hdl.stages.logic import delayed
 
 from .layouts import RING_BITS, Layouts
-from .neurons import sample_layout
 from .pacer import Pacer
-from .scheduler import request_layout, settings_layout
+from .ports import request_layout, sample_layout, settings_layout
 
 #: A step's count of clocks stops at 2 to this power.
 CLOCK_BITS = 22

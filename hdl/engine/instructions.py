@@ -96,8 +96,32 @@ ACCESS = data.StructLayout(
         "in_place": 1,  # just after a spike, the result is beta times the operand
         "clamped": 1,  # in the refractory time, the result is the operand
         "forget": 1,  # clear the node's history
+        "counted": 1,  # count the node's spikes on the chip
     }
 )
 
-#: A word that was stored can be read this many instructions later.
-STORE_DISTANCE = 14
+#: The rest of a 36-bit word, which only a wide engine reads. All zero, the instruction is *scalar*:
+#: every datapath reads the same word and computes the same, and one of them stores it.
+MODE = data.StructLayout(
+    {
+        # Datapath k uses the state word at the address plus k, and an accumulator and a timer of
+        # its own. The address is a multiple of 4, and the numbering of accumulators and timers
+        # skips to the next multiple. These instructions have a pointer of their own, which only
+        # `SEEK`, `COPY` and `MULTIPLY` move.
+        "vector": 1,
+        # The instruction fills a row of the memory, with a payload for each datapath.
+        "split": 1,
+        # In a loop, its address grows by the loop's stride in each pass.
+        "advances": 1,
+        # The word is no instruction, but a `LOOP`.
+        "loop": 1,
+    }
+)
+WIDE_INSTRUCTION = data.StructLayout({**INSTRUCTION.members, **MODE.members})
+
+#: The payload of a scalar ``SEEK`` on a wide engine. With ``stays``, a read at the pointer does
+#: not move it, so that one word can serve group after group, until an address is given.
+SEEK = data.StructLayout({"address": ACCESS["address"].width, "_zero": 13, "stays": 1})
+
+#: The next ``last + 1`` instructions are run ``more + 2`` times. None of them is ``split``.
+LOOP = data.StructLayout({"last": 4, "stride": 8, "more": 13})

@@ -1,45 +1,44 @@
-"""Finds the runs of taps that a step must read. It is the only user of the memory's side port."""
+"""Finds the runs of taps that a step must read. It is the only user of the memory's side port.
 
-from amaranth import Module, Mux, Signal, Value
+A spike is delivered by reading its source's *entry*, which says where its first run of taps is. The
+runs that are due later wait in the delay line, as entries too. So a step's entries come from three
+places: the spikes that the neurons left on the stack, the host's spikes, and the delay line.
+"""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, connect
 
-from hdl import protocol
-from hdl.formats import STATE
-from hdl.protocol import EVENT, PIECE_BITS, REPLY, Kind
+from hdl.protocol import REPLY
 from hdl.stages.logic import delayed
 
+from .buffers import Landing, Queue
 from .layouts import FRESH, Layouts
-from .memory import side_port
+from .ports import request_layout, run_layout, settings_layout, side_port
 from .queues import DelayLine, Stack
-from .walker import run_layout
+from .reporter import NODE, Reporter, item_layout
+from .tally import Tally
+from .wide.splitter import Splitter
+
+#: How many entries, stacked words or counted spikes a wide engine has under way at once.
+AHEAD = 16
+
+# The markers of `run_layout`.
+_MARKER = data.StructLayout({"program": 1, "end": 1})
 
 
-def request_layout(layouts: Layouts) -> data.StructLayout:
-    """What the controller wants. At most one flag is set.
-
-    ``spike`` walks the row of source ``address``, and ``program`` runs the program once all else
-    is done. These and ``read`` stay until ``taken``. ``write`` and ``mark`` last one clock.
-    """
-    flags = dict.fromkeys(("spike", "write", "read", "mark", "program"), 1)
-    return data.StructLayout(
-        {**flags, "address": layouts.address_bits, "word": layouts.size.word_bits}
-    )
-
-
-def settings_layout(layouts: Layouts) -> data.StructLayout:
-    """The registers that say where things are, and a pulse after ``queue`` is set."""
-    names = ("program_start", "program_length", "queue", "counts")
-    addresses = dict.fromkeys(names, layouts.address_bits)
-    return data.StructLayout({**addresses, "overlap": 1, "brief": 1, "restart": 1})
+def _first_of(*choices: tuple[Value, ValueLike]) -> Value:
+    """The value of the first choice whose condition holds, or zero."""
+    chosen = Value.cast(0)
+    for condition, value in reversed(choices):
+        chosen = Mux(condition, Value.cast(value), chosen)
+    return chosen
 
 
 class Scheduler(wiring.Component):
-    """A step reads the entries that are due, those of the fresh spikes, and those of its inputs.
-
-    One entry is fetched while the run of the one before is read. An entry that must wait goes
-    round the delay line again.
+    """Reads entries ahead of the runs that they name: one on a narrow engine, many on a wide one.
 
     Members
     -------
@@ -48,17 +47,16 @@ class Scheduler(wiring.Component):
         A pulse that starts a step.
     request : In(request_layout)
     taken : Out(1)
-    defer, deferred : In
-        From ``Synapses``.
-    leave, fresh : In
-        From ``Neurons``.
+        A pulse, a clock after the request was served.
+    deferred, fresh : In
+        Those of ``Pipeline``.
     memory : Out(side_port)
     runs : Out(stream of run_layout)
     replies : Out(stream of REPLY)
     working : Out(1)
-        An entry is on its way.
+        An entry or a count is on its way.
     replying : Out(1)
-        A reply is on its way.
+        A reply may be on its way.
     overflow : Out(1)
         The delay line became full. From then on, it is no longer read.
     """
@@ -67,10 +65,8 @@ class Scheduler(wiring.Component):
     begin: Signal
     request: data.View
     taken: Signal
-    defer: Signal
-    deferred: data.View
-    leave: Signal
-    fresh: data.View
+    deferred: stream.Interface
+    fresh: stream.Interface
     memory: wiring.PureInterface
     runs: stream.Interface
     replies: stream.Interface
@@ -83,13 +79,13 @@ class Scheduler(wiring.Component):
         super().__init__(
             {
                 "settings": In(settings_layout(layouts)),
+                "begin": In(1),
                 "request": In(request_layout(layouts)),
-                "deferred": In(layouts.entry),
-                "fresh": In(FRESH),
+                "deferred": In(stream.Signature(layouts.entry)),
+                "fresh": In(stream.Signature(FRESH, always_ready=True)),
                 "memory": Out(side_port(layouts)),
                 "runs": Out(stream.Signature(run_layout(layouts))),
                 "replies": Out(stream.Signature(REPLY)),
-                **dict.fromkeys(("begin", "defer", "leave"), In(1)),
                 **dict.fromkeys(("taken", "working", "replying", "overflow"), Out(1)),
             }
         )
@@ -97,141 +93,175 @@ class Scheduler(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, request, settings = self._layouts, self.request, self.settings
-        m.submodules.line = line = DelayLine(layouts.size.memory_words)
-        m.submodules.stack = stack = Stack(layouts.size.memory_words)
+        wide, words = layouts.wide, layouts.size.memory_words
+        m.submodules.line = line = DelayLine(words, reads_ahead=wide)
+        m.submodules.stack = stack = Stack(words)
         for queue in (line, stack):
             m.d.comb += [queue.base.eq(settings.queue), queue.restart.eq(settings.restart)]
+        landed = data.StructLayout({"entry": layouts.entry, "waits": 1, "marker": _MARKER})
+        m.submodules.entries = entries = Landing(landed, AHEAD if wide else 1)
+        m.submodules.items = items = Landing(item_layout(layouts), AHEAD if wide else 0)
+        m.submodules.reporter = reporter = Reporter(layouts)
+        m.submodules.tally = tally = Tally(layouts)
+        counting = self._report(m, items, reporter, tally)
 
-        # `entry` and `item` each receive one word at a time, and are busy from the read on.
-        entry = Signal(layouts.entry, reset_less=True)
-        entry_busy, runnable, waits = Signal(), Signal(), Signal()
-        item = Signal(layouts.size.word_bits, reset_less=True)
-        item_busy, to_walk = Signal(), Signal()
-        due, in_step = Signal(), Signal()
-
-        # The side port's users, most urgent first. The first two cannot wait.
-        urgent = self.defer | self.leave
-        requeues = waits & ~urgent
-        wants_pop = in_step & stack.filled & ~item_busy
-        pops = wants_pop & ~urgent & ~waits
-        free = ~urgent & ~waits & ~wants_pop
-        runs_entry = runnable & self.runs.ready
-        may_fetch = free & (~entry_busy | runs_entry)
-        fetches = may_fetch & (due | to_walk | request.spike)
-        for_host = ~due & ~to_walk
-        # The host's other requests come between steps, when the port has no other user.
-        reads = request.read & ~item_busy
-        m.d.comb += [
-            line.push.eq(self.defer | waits & ~self.leave | request.mark),
-            line.pop.eq(may_fetch & due),
-            stack.push.eq(self.leave),
-            stack.pop.eq(pops),
-        ]
-
-        later = Signal(layouts.entry)
-        m.d.comb += [later.eq(entry), later.wait.eq(entry.wait - 1)]
-        port = Signal.like(self.memory.request)
-        m.d.comb += [
-            port.write.eq(urgent | waits | request.mark | request.write),
-            port.valid.eq(port.write | pops | fetches | reads),
-        ]
-        with m.If(self.defer):
-            m.d.comb += port.data.eq(self.deferred)
-        with m.Elif(self.leave):
-            m.d.comb += port.data.eq(self.fresh)
-        with m.Elif(waits):
-            m.d.comb += port.data.eq(later)
-        with m.Elif(request.write):
-            m.d.comb += port.data.eq(request.word)
-        with m.If(line.push):
-            m.d.comb += port.address.eq(line.tail)
-        with m.Elif(self.leave | wants_pop):
-            m.d.comb += port.address.eq(stack.address)
-        with m.Elif(due):
-            m.d.comb += port.address.eq(line.head)
-        with m.Else():
-            m.d.comb += port.address.eq(
-                Mux(to_walk, item[: EVENT["number"].width], request.address)
+        # `due` says that the delay line has entries left for this step. Without overlap they go
+        # first. With it they are for later steps, so they only fill the gaps between the spikes.
+        due, marker, popping = Signal(), Signal(_MARKER), Signal()
+        first, spikes, count = entries.o.payload, reporter.sources, tally.accesses
+        if wide:
+            spikes_may_go = settings.overlap | ~due
+            wants_line = (
+                due & ~marker.as_value().any() & ~delayed(m, spikes.valid & spikes_may_go, 1)
             )
-        m.d.comb += self.memory.request.eq(delayed(m, port, 1))
+            room, overruled = entries.room, self.fresh.valid
+            # A request and the stack's flag both linger for a clock after they were served.
+            served, popped = self.taken, delayed(m, stack.pop, 1)
+        else:
+            spikes_may_go, wants_line = ~due, due
+            # The one place for an entry is free as soon as its run starts. The neurons leave their
+            # spikes when all else is done, and what lingers finds its place taken.
+            room = entries.room | entries.o.valid & self.runs.ready
+            overruled = served = popped = Const(0)
 
-        latency = layouts.size.memory_latency + 1
-        arriving = layouts.entry(self.memory.word)
-        with m.If(runs_entry | requeues):
-            m.d.sync += [entry_busy.eq(0), runnable.eq(0), waits.eq(0)]
-        with m.If(fetches):
-            m.d.sync += entry_busy.eq(1)
-        with m.If(delayed(m, fetches, latency, reset_less=False)):
-            live = arriving.count.any()
-            m.d.sync += [
-                entry.eq(arriving),
-                entry_busy.eq(live),
-                runnable.eq(live & ~arriving.wait.any()),
-                waits.eq(live & arriving.wait.any()),
-                due.eq(due & live),
-            ]
-        with m.If(self.begin):
-            m.d.sync += [due.eq(~line.overflow), in_step.eq(1)]
-
-        with m.If(may_fetch & ~due):
-            m.d.sync += to_walk.eq(0)
-        self._report(m, item, item_busy, to_walk, pops, reads)
-
-        finished = Signal()
-        with m.If(request.program & in_step & ~due & ~entry_busy & ~item_busy & ~stack.filled):
-            m.d.sync += finished.eq(1)
-        run = self.runs.payload
+        # The side port's users, most urgent first: a fresh spike, the rest of a row, an entry that
+        # must wait another turn, the stack, a count, and the read of an entry. The host's other
+        # requests come between steps, when the port has no other user.
+        defers, waits = self.deferred.valid, entries.o.valid & first.waits
+        writes = overruled | defers | waits
+        wants_pop = popping & stack.filled & items.room & ~popped
+        may_fetch = ~writes & ~wants_pop & ~count.valid & room
+        has_spike = spikes.valid | request.spike & ~served
+        wants_spike = has_spike & spikes_may_go
+        fetches = may_fetch & ((wants_spike if wide else has_spike) | wants_line)
+        reads_line = may_fetch & wants_line & ~wants_spike
+        reads = request.read & items.room & ~served
         m.d.comb += [
-            self.runs.valid.eq(runnable | finished),
-            run.program.eq(finished),
-            run.wide.eq(entry.wide & ~finished),
-            run.address.eq(Mux(finished, settings.program_start, entry.address)),
-            run.count.eq(Mux(finished, settings.program_length, entry.count)),
+            stack.push.eq(self.fresh.valid),
+            self.deferred.ready.eq(~overruled),
+            line.push.eq((defers | waits) & ~overruled | request.mark),
+            entries.o.ready.eq(Mux(first.waits, ~overruled & ~defers, self.runs.ready)),
+            stack.pop.eq(wants_pop & ~writes),
+            count.ready.eq(~writes & ~wants_pop),
+            spikes.ready.eq(may_fetch & spikes_may_go),
         ]
-        with m.If(finished & self.runs.ready):
-            m.d.sync += [finished.eq(0), in_step.eq(0)]
+        m.d.sync += self.taken.eq(may_fetch & wants_spike & ~spikes.valid | reads | marker.program)
 
-        # A request that lingers for a clock finds its register busy, so is not served twice.
-        m.d.sync += self.taken.eq(request.spike & may_fetch & for_host | reads | finished)
+        later, port = Signal(layouts.entry), Signal.like(self.memory.request)
+        counts = count.valid & count.ready
         m.d.comb += [
-            self.working.eq(due | entry_busy),
-            self.replying.eq(item_busy),
+            later.eq(first.entry),
+            later.wait.eq(first.entry.wait - 1),
+            port.write.eq(line.push | stack.push | counts & count.payload.write | request.write),
+            port.valid.eq(port.write | wants_pop | counts | fetches | reads),
+            port.data.eq(
+                _first_of(
+                    (stack.push, self.fresh.payload),
+                    (defers, self.deferred.payload),
+                    (waits, later),
+                    (count.valid, count.payload.count),
+                    (request.write, request.word),
+                )
+            ),
+            port.address.eq(
+                _first_of(
+                    (line.push, line.tail),
+                    (stack.push | wants_pop, stack.address),
+                    (count.valid, count.payload.address),
+                    (due & ~wants_spike, line.head),
+                    (spikes.valid, spikes.payload),
+                    (Const(1), request.address),
+                )
+            ),
+            self.memory.request.eq(delayed(m, port, 1)),
+        ]
+
+        def arrives(asked: Value) -> Value:
+            return delayed(m, asked, layouts.size.memory_latency + 1, reset_less=False)
+
+        # On a wide engine, a marker queues up with the entries, and so keeps its place among them.
+        # On a narrow one it waits until they have gone, and then goes straight out.
+        queued = _MARKER(Mux(entries.room & wide, marker.as_value(), 0))
+        word, entry, from_line = (
+            self.memory.word,
+            layouts.entry(self.memory.word),
+            arrives(reads_line),
+        )
+        is_marker = arrives(queued.as_value()).any()
+        m.d.comb += [
+            tally.table.eq(settings.counts),
+            tally.arrived.valid.eq(arrives(counts & ~count.payload.write)),
+            tally.arrived.payload.eq(word),
+            items.reserve.eq(stack.pop | reads),
+            items.arrived.valid.eq(arrives(items.reserve)),
+            items.arrived.payload.eq(Cat(word, arrives(reads), arrives(settings.brief))),
+            entries.reserve.eq(fetches | queued.as_value().any()),
+            entries.arrived.valid.eq(arrives(entries.reserve)),
+            entries.arrived.payload.eq(
+                Cat(entry, ~is_marker & entry.wait.any(), arrives(queued.as_value()))
+            ),
+            # A blank entry from the delay line is the mark that ends this step's share of it.
+            # Whatever was read after the mark is dropped, and read again in the next step.
+            entries.drop.eq(~is_marker & ~entry.count.any() | from_line & ~due & wide),
+            # With one entry under way, the pointer can wait for it, which is easier on the clock.
+            line.pop.eq(reads_line if wide else from_line),
+            line.keep.eq(from_line & due),
+            line.rewind.eq(self.begin),
+        ]
+        with m.If(from_line & ~entry.count.any()):
+            m.d.sync += due.eq(0)
+        with m.If(self.begin):
+            m.d.sync += [due.eq(1), popping.eq(1)]
+        with m.If(line.overflow):
+            m.d.sync += due.eq(0)
+
+        delivered = spikes_may_go & ~stack.filled & ~self.replying & (~entries.busy | wide)
+        with m.If(popping & request.program & delivered):
+            m.d.sync += [popping.eq(0), marker.program.eq(1)]
+        with m.If(marker.program & (entries.room if wide else self.runs.ready)):
+            m.d.sync += marker.program.eq(0)
+        if wide:
+            self._end(m, marker, due | counting, entries.room)
+
+        run, shown = self.runs.payload, first.marker if wide else marker
+        m.d.comb += [
+            self.runs.valid.eq(entries.o.valid & ~first.waits | marker.program & (not wide)),
+            run.address.eq(first.entry.address),
+            run.count.eq(first.entry.count),
+            run.paired.eq(first.entry.paired),
+            run.program.eq(shown.program),
+            run.end.eq(shown.end),
+            self.working.eq(due | entries.busy | counting),
             self.overflow.eq(line.overflow),
         ]
         return m
 
-    def _report(
-        self, m: Module, item: Signal, busy: Signal, to_walk: Signal, pops: Value, reads: Value
-    ) -> None:
-        """Receive a fresh spike, a trace sample or a word for the host, and reply with it."""
-        size = self._layouts.size
-        pieces = protocol.pieces(size.word_bits)
-        pending, piece = Signal(pieces), Signal(range(pieces), reset_less=True)
-        is_spike, arrived = Signal(reset_less=True), Signal()
+    def _end(self, m: Module, marker: data.View, unfinished: Value, room: Value) -> None:
+        """After the marker ``program``, send the marker ``end`` once nothing is ``unfinished``."""
+        with m.FSM():
+            with m.State("SPIKES"), m.If(marker.program & room):
+                m.next = "REST"
+            with m.State("REST"), m.If(~unfinished):
+                m.d.sync += marker.end.eq(1)
+                m.next = "END"
+            with m.State("END"), m.If(room):
+                m.d.sync += marker.end.eq(0)
+                m.next = "SPIKES"
 
-        with m.If(self.replies.valid & self.replies.ready):
-            m.d.sync += [pending.eq(pending >> 1), piece.eq(piece + 1)]
-        with m.If(arrived & ~to_walk & ~pending[0]):
-            m.d.sync += [busy.eq(0), arrived.eq(0)]
-        with m.If(pops | reads):
-            m.d.sync += busy.eq(1)
-
-        popped, read = (
-            delayed(m, asked, size.memory_latency + 1, reset_less=False) for asked in (pops, reads)
-        )
-        fresh = FRESH(self.memory.word[: FRESH.size])
-        trace = (1 << protocol.pieces(STATE.width)) - 1
-        with m.If(popped | read):
-            m.d.sync += [
-                item.eq(self.memory.word),
-                arrived.eq(1),
-                piece.eq(0),
-                is_spike.eq(popped & ~fresh.trace),
-                to_walk.eq(popped & ~fresh.trace),
-                pending.eq(Mux(read, -1, Mux(fresh.trace, trace, fresh.report))),
-            ]
-        m.d.comb += [
-            self.replies.valid.eq(pending[0]),
-            self.replies.payload.kind.eq(Mux(is_spike, Kind.EVENT, Kind.PIECE)),
-            self.replies.payload.value.eq(item.word_select(piece, PIECE_BITS)),
-        ]
+    def _report(self, m: Module, items: Landing, reporter: Reporter, tally: Tally) -> Value:
+        """Join the blocks that handle what is taken off the stack. Return whether one counts."""
+        connect(m, reporter.replies, wiring.flipped(self.replies))
+        if not self._layouts.wide:
+            connect(m, items.o, reporter.items)
+            connect(m, reporter.counted, tally.nodes)
+            m.d.comb += self.replying.eq(items.busy)
+            return tally.nodes.valid
+        m.submodules.splitter = splitter = Splitter(self._layouts)
+        # A count takes a read and a write, so counting goes on beside the neurons' update.
+        m.submodules.uncounted = uncounted = Queue(NODE, AHEAD)
+        connect(m, items.o, splitter.i)
+        connect(m, splitter.o, reporter.items)
+        connect(m, reporter.counted, uncounted.i)
+        connect(m, uncounted.o, tally.nodes)
+        m.d.comb += self.replying.eq(items.busy | splitter.o.valid | ~reporter.items.ready)
+        return ~uncounted.empty

@@ -7,13 +7,11 @@ from amaranth.lib.wiring import In, Out, connect
 
 from hdl.protocol import REPLY
 
-from .accumulators import Accumulators
 from .layouts import RING_BITS, Layouts
-from .memory import MainMemory
-from .neurons import Neurons, sample_layout
-from .scheduler import Scheduler, request_layout, settings_layout
-from .synapses import Synapses
-from .walker import Walker
+from .narrow.pipeline import NarrowPipeline
+from .ports import request_layout, sample_layout, settings_layout
+from .scheduler import Scheduler
+from .wide.pipeline import WidePipeline
 
 
 class Stepper(wiring.Component):
@@ -23,12 +21,8 @@ class Stepper(wiring.Component):
     -------
     settings, begin, request, taken, replies, replying, overflow
         Those of ``Scheduler``.
-    sample, saturated
-        Those of ``Neurons``.
-    turn : In(RING_BITS)
-        That of ``Accumulators``.
-    done : Out(1)
-        A pulse: the step is over.
+    sample, turn, saturated, done
+        Those of ``Pipeline``.
     working : Out(1)
         Some part has work that does not wait for the link.
     stop : In(1)
@@ -67,36 +61,21 @@ class Stepper(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts = self._layouts
-        m.submodules.memory = memory = MainMemory(layouts)
-        m.submodules.neurons = neurons = Neurons(layouts)
-        m.submodules.accumulators = accumulators = Accumulators(layouts)
-        # A new host may find these in the middle of anything. The others just drain.
-        stopped = ResetInserter(self.stop)
-        m.submodules.scheduler = scheduler = stopped(Scheduler(layouts))
-        m.submodules.walker = walker = stopped(Walker(layouts))
-        m.submodules.synapses = synapses = stopped(Synapses(layouts))
+        m.submodules.scheduler = scheduler = ResetInserter(self.stop)(Scheduler(layouts))
+        kind = WidePipeline if layouts.wide else NarrowPipeline
+        m.submodules.pipeline = pipeline = kind(layouts)
 
-        connect(m, scheduler.runs, walker.runs)
-        connect(m, scheduler.memory, memory.side)
-        connect(m, walker.memory, memory.main)
+        connect(m, scheduler.runs, pipeline.runs)
+        connect(m, scheduler.memory, pipeline.side)
+        connect(m, pipeline.deferred, scheduler.deferred)
+        connect(m, pipeline.fresh, scheduler.fresh)
         connect(m, scheduler.replies, wiring.flipped(self.replies))
         for source, sink, names in (
             (self, scheduler, "settings begin request"),
             (scheduler, self, "taken replying overflow"),
-            (self, neurons, "sample"),
-            (neurons, self, "saturated done"),
-            (self, accumulators, "turn"),
-            (walker, synapses, "fetched"),
-            (walker, neurons, "fetched"),
-            (synapses, accumulators, "add"),
-            (synapses, scheduler, "defer deferred"),
-            (neurons, scheduler, "leave fresh"),
-            (neurons, accumulators, "gather gather_target"),
-            (accumulators, neurons, "gathered"),
+            (self, pipeline, "settings begin sample turn stop"),
+            (pipeline, self, "saturated done"),
         ):
             m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
-        m.d.comb += [
-            neurons.rewind.eq(self.begin),
-            self.working.eq(scheduler.working | walker.active),
-        ]
+        m.d.comb += self.working.eq(scheduler.working | pipeline.active)
         return m

@@ -5,12 +5,9 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 import boards
 from golden.circuit import flatten
-from hdl.compiler.image import build_image
-from hdl.compiler.program import write_program
+from hdl.compiler.image import compile_image
 from hdl.compiler.quantise import quantise
 from ringfire.network import Network
 from ringfire.runtime.session import run
@@ -53,11 +50,11 @@ def scaling(steps: int) -> dict[str, dict[str, float]]:
     The work is delay512's, except where a name says "cuba". That row has CUBA's own figures too.
     """
     usual, wide = delay512().network, delay512(fan_out=300).network
-    size, nothing = boards.get("ulx3s-85f").engine, np.empty(0, np.int64)
+    size = boards.get("ulx3s-85f").engine
 
     def compile_(network: Network) -> None:
         q = quantise(flatten(network))
-        build_image(q, write_program(q, nothing, nothing), size)
+        compile_image(q, size)
 
     found = {"compile, synapses": _growth(lambda: compile_(usual), lambda: compile_(wide))}
     small, large = partial(_start_cuba, 1), partial(_start_cuba, 10)

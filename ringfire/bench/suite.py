@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import boards
 from hdl.tables import aligned
+from ringfire.report import check
 
 from . import hardware, peer, software
 from .workloads import large, standard
@@ -85,6 +86,9 @@ def measure(
         found = results.boards[board.name] = BoardFigures(board.engine.clock_hz / 1e6)
         count = min(RESONATORS[board.family], board.engine.nodes)
         for name, workload in standard(count, seed).items():
+            if not check(workload.network, board).fits:
+                say(f"{board.name}: {name} does not fit, and is left out")
+                continue
             say(f"{board.name}: {name}")
             figures = hardware.engine_alone(workload, board, steps)
             if link:

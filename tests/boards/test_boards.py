@@ -43,7 +43,7 @@ PINS = {
     },
     **{f"ulx3s-{size}f": ULX3S for size in (12, 25, 45, 85)},
 }
-PINS["icebreaker-dense"] = PINS["icebreaker"]
+PINS |= {f"{name}-dense": PINS[name] for name in ("icebreaker", "ulx3s-25f")}
 
 
 class Everything(wiring.Component):

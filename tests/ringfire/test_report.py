@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import boards
 import ringfire
 from ringfire import Network
 from ringfire.bench.workloads import dense
@@ -106,10 +107,12 @@ def test_the_bound_holds_and_is_missing_where_none_is_derived():
 
 def test_check_and_run_point_a_dense_layer_to_the_dense_preset():
     net = dense().network
-    (note,) = ringfire.check(net).notes
-    assert "icebreaker-dense" in note
-    assert note in ringfire.run(net, steps=1, on="rtl").notes
-    assert not ringfire.check(net, "icebreaker-dense").notes
+    assert len(ringfire.check(net).notes) == len(boards.DEFAULT)
+    for name in boards.DEFAULT:
+        (note,) = ringfire.check(net, name).notes
+        assert f"{name}-dense" in note
+        assert note in ringfire.run(net, steps=1, on="rtl", board=name).notes
+        assert not ringfire.check(net, f"{name}-dense").notes
     assert not ringfire.check(layer(100)).notes
 
 

@@ -16,8 +16,8 @@ import boards
 from golden.arrays import Counts, Floats
 from golden.circuit import Circuit
 from golden.errors import InputError, RunError
-from hdl.compiler.image import Image, build_image, least_resources, shortages
-from hdl.compiler.program import write_program, write_setup
+from hdl.compiler.image import Image, compile_image, least_resources, shortages
+from hdl.compiler.program import write_setup
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.packing import largest, pack
 from hdl.protocol import FORMS, LOWEST_BAUD, PACE
@@ -148,7 +148,7 @@ class Device:
     def update(self, circuit: Circuit) -> None:
         """Go on from the present state with other parameters, if they fit the same layout."""
         old, q = self._image, quantise(circuit, like=self.quantised)
-        new = replace(self._compile(q, self._setup), queue=old.queue)
+        new = self._compile(q, self._setup, old)
         if not old.can_become(new):
             raise InputError(
                 "update: the new parameters need more of the engine's memory or another layout; "
@@ -199,8 +199,8 @@ class Device:
             raise RunError("the link failed, so the state is unknown; call reset()")
         self._in_step = False
 
-    def _compile(self, q: Quantised, setup: Setup) -> Image:
-        image = build_image(q, write_program(q, setup.watched, setup.traced), self.size)
+    def _compile(self, q: Quantised, setup: Setup, like: Image | None = None) -> Image:
+        image = compile_image(q, self.size, setup.watched, setup.traced, like=like)
         self._require_room(image.resources)
         return image
 

@@ -16,7 +16,7 @@ from hdl import protocol
 from hdl.compiler.image import Image
 from hdl.engine.layouts import RING_BITS, Layouts
 from hdl.packing import pack, unpack
-from hdl.protocol import FORMS, Op, Register
+from hdl.protocol import COUNTS, FORMS, TURN, Op, Register
 
 from .channel import Channel, LinkError, Request
 from .items import command, join_pieces, set_register, split_pieces, split_words
@@ -55,20 +55,23 @@ class Loader:
         # load. Otherwise they go under it, which is why the network is written last.
         spare = self._size.memory_words - words_to_load(image, setup)
         start = min(len(words), spare)
-        turn = self._set(Register.TURN, (1 << RING_BITS) // image.ring)
+        ring = image.ring
+        turn = pack(TURN, angle=(1 << RING_BITS) // ring.steps, overlap=ring.overlap)
         jobs = [*self._write(start, np.concatenate([setup, onset]))]
-        jobs.append(_unchecked([*self._set(Register.PACE, 0), *turn]))
+        jobs.append(_unchecked([*self._set(Register.PACE, 0), *self._set(Register.TURN, turn)]))
         # Each step clears one of a neuron's accumulators, so it takes a whole ring of steps.
-        jobs.append(self._run(start, len(setup), image.ring))
+        jobs.append(self._run(start, len(setup), ring.steps))
         if len(onset):
             jobs.append(self._run(start + len(setup), len(onset), 1))
         self._held[spare + len(setup) + len(onset) :] = _UNKNOWN
 
         jobs += self._write(0, words)
+        if image.counts is not None:
+            jobs += self._write(image.counts, np.zeros(len(image.program.nodes), np.int64))
+            jobs.append(_unchecked(self._set(Register.COUNTS, pack(COUNTS, address=image.counts))))
+            self._held[image.counts :] = _UNKNOWN
         # Starting the network's own delay line also drops the spikes of the onset program.
-        ready = self._point(
-            len(image.rows.words), len(image.program.words), image.queue, image.ring
-        )
+        ready = self._point(image.program_start, len(image.program.words), image.queue, ring.period)
         jobs.append(_unchecked([*ready, *self._set(Register.PACE, pace)]))
         self._held[image.queue - image.program.fresh :] = _UNKNOWN
         self._send(jobs)
@@ -76,7 +79,7 @@ class Loader:
     def update(self, old: Image, new: Image) -> None:
         """Put ``new`` in the place of ``old``, and keep the state and the spikes under way."""
         jobs = [*self._write(0, new.words), *self._redirect(old, new)]
-        start = self._set(Register.PROGRAM_START, len(new.rows.words))
+        start = self._set(Register.PROGRAM_START, new.program_start)
         length = self._set(Register.PROGRAM_LENGTH, len(new.program.words))
         self._send([*jobs, _unchecked([*start, *length])])
 

@@ -10,9 +10,8 @@ import pytest
 import boards
 from golden.circuit import flatten
 from hdl.compiler.bound import FLOAT_SLACK, error_bound
-from hdl.compiler.image import build_image
+from hdl.compiler.image import compile_image
 from hdl.compiler.loss import Loss
-from hdl.compiler.program import write_program
 from hdl.compiler.quantise import quantise
 from hdl.compiler.scales import Scales
 from ringfire import InputError, Network, Session, run
@@ -165,14 +164,16 @@ def test_refining_one_neuron_leaves_its_neighbours_scale_alone():
     assert beside.refined.tolist() == [False, True] and beside.scale[0] == alone.scale[0]
 
 
-def test_the_bound_on_a_quiet_step_holds_with_samples_and_traces():
-    net, board = Network("1 ms"), boards.get("icebreaker")
+@pytest.mark.parametrize("name", boards.DEFAULT)
+def test_the_bound_on_a_quiet_step_holds_with_samples_and_traces(name):
+    net, board = Network("1 ms"), boards.get(name)
     net.connect(net.add("in", "analog", 40), net.add("out", "mcp", 40), 1.0, pattern="one-to-one")
     samples = np.random.default_rng(0).uniform(-1, 1, (10, 40))
-    clocks = run(net, steps=10, inputs={"in": samples}, trace="out", on="rtl").clocks.max()
+    result = run(net, steps=10, inputs={"in": samples}, trace="out", on="rtl", board=board)
+    clocks = result.clocks.max()
     q = quantise(flatten(net))
-    program = write_program(q, np.empty(0, np.int64), q.circuit.recordable)
-    assert clocks <= build_image(q, program, board.engine).quiet_clocks < 1.5 * clocks
+    bound = compile_image(q, board.engine, traced=q.circuit.recordable).quiet_clocks
+    assert clocks <= bound < 1.5 * clocks
 
 
 def test_the_culprit_is_a_source_of_the_neuron_that_was_asked_about():

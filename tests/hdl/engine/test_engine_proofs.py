@@ -9,8 +9,8 @@ from amaranth.lib.wiring import In
 
 import boards
 from hdl.engine.layouts import Layouts
+from hdl.engine.narrow.walker import Walker
 from hdl.engine.queues import DelayLine, Stack
-from hdl.engine.walker import Walker
 from hdl.stages.logic import delayed
 from sim.formal import prove
 
@@ -55,7 +55,7 @@ class CheckedDelayLine(Queued):
         reach = line.head + level
         with m.If(started):
             m.d.comb += Assert(line.overflow == filled)
-            for pointer, at_top in zip((line.head, line.tail), line.at_top, strict=True):
+            for pointer, at_top in zip((line.head, line.tail), line.at_top[:2], strict=True):
                 m.d.comb += [
                     Assert((base <= pointer) & (pointer < TOP)),
                     Assert(at_top == (pointer == TOP - 1)),
@@ -121,7 +121,7 @@ class CheckedWalker(wiring.Component):
             m.d.sync += [address.eq(self.address), left.eq(self.count)]
         with m.If(left > 0):
             m.d.comb += [Assert(w.memory.address == address), Assert(w.run.count == left)]
-            m.d.comb += Assert((w.last == (left == 1)) & ~w.run.wide & ~w.run.program)
+            m.d.comb += Assert((w.last == (left == 1)) & ~w.run.paired & ~w.run.program)
         m.d.comb += [
             Assert(w.active == (left > 0)),
             Assert(w.runs.ready == (left == reads)),

@@ -12,7 +12,7 @@ from ringfire.bench import hardware, peer, software, suite, workloads
 CLOCKS = {
     "icebreaker": {"delay512": 1209, "dense": 1290, "tnli": 448, "resonators": 2086},
     "icebreaker-dense": {"dense": 781},
-    "ulx3s-25f": {"delay512": 1163, "dense": 787, "tnli": 639, "resonators": 8236},
+    "ulx3s-25f": {"delay512": 268, "dense": 690, "tnli": 180, "resonators": 1865},
 }
 
 

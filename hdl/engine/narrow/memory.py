@@ -2,14 +2,15 @@
 
 from amaranth import Array, Cat, ClockSignal, Instance, Module, Mux, Signal, Value
 from amaranth.build import Platform
-from amaranth.lib import data, memory, wiring
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from hdl.stages.logic import delayed
 from hdl.stages.multiplier import is_ultraplus
 
-from .layouts import Layouts
+from ..layouts import Layouts
+from ..ports import side_port
 
 _SPRAM_BITS = 16
 
@@ -28,13 +29,6 @@ def main_port(layouts: Layouts) -> wiring.Signature:
             "upper": In(bits),
         }
     )
-
-
-def side_port(layouts: Layouts) -> wiring.Signature:
-    """Reads or writes single words, and never waits."""
-    bits = layouts.size.word_bits
-    request = {"valid": 1, "write": 1, "address": layouts.address_bits, "data": bits}
-    return wiring.Signature({"request": Out(data.StructLayout(request)), "word": In(bits)})
 
 
 class MainMemory(wiring.Component):

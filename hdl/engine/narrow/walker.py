@@ -7,14 +7,9 @@ from amaranth.lib.wiring import In, Out
 
 from hdl.stages.logic import delayed
 
-from .layouts import Layouts
+from ..layouts import Layouts
+from ..ports import run_layout
 from .memory import main_port
-
-
-def run_layout(layouts: Layouts) -> data.StructLayout:
-    """``count`` words, at least one, of taps or of the ``program``."""
-    bits = layouts.address_bits
-    return data.StructLayout({"address": bits, "count": bits, "wide": 1, "program": 1})
 
 
 def fetched_layout(layouts: Layouts) -> data.StructLayout:
@@ -73,7 +68,7 @@ class Walker(wiring.Component):
                 m.d.sync += [run.eq(self.runs.payload), last.eq(self.runs.payload.count == 1)]
             with m.Else():
                 m.d.sync += [
-                    run.address.eq(run.address + Mux(run.wide, self._layouts.span, 1)),
+                    run.address.eq(run.address + Mux(run.paired, self._layouts.span, 1)),
                     run.count.eq(run.count - 1),
                     last.eq(run.count == 2),
                 ]

@@ -8,8 +8,8 @@ from amaranth.utils import exact_log2
 
 from hdl.stages.logic import delayed
 
+from ..layouts import DENSE, Layouts, Special
 from .accumulators import addition
-from .layouts import DENSE, Layouts, Special
 from .walker import fetched_layout
 
 

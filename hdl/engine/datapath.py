@@ -1,12 +1,14 @@
-"""Runs the program: the cores' arithmetic stages, with their state in RAM."""
+"""The arithmetic of one neuron at a time: the cores' stages, steered by instructions.
+
+It has no memory. ``narrow.neurons`` gives one of these its state, and ``wide.neurons`` four.
+"""
 
 from enum import IntEnum
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.build import Platform
-from amaranth.lib import data, memory, wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
 
 from golden.models import MAX_PRAM_INPUTS
 from hdl.formats import (
@@ -23,46 +25,51 @@ from hdl.stages.accumulate import MultiplyAccumulate
 from hdl.stages.logic import delayed, leap, saturate
 from hdl.stages.threshold import Threshold, history_layout, rule_layout
 
-from .accumulators import Accumulators
 from .instructions import (
     ACCESS,
     CARRIED,
     INSTRUCTION,
     NODES,
-    STORE_DISTANCE,
     STORING,
     WITH_ACCESS,
     Factor,
     Op,
     Role,
 )
-from .layouts import FRESH, Layouts
-from .walker import fetched_layout
+from .layouts import Layouts
+from .ports import sample_layout
 
 # The clocks after an instruction arrives at which it reaches each part.
 _OPERAND = 2
 _ADDEND = _OPERAND + MultiplyAccumulate.ADDEND_AT
-_GATHER = _ADDEND - 1 - Accumulators.LATENCY
 _TOTAL = _OPERAND + MultiplyAccumulate.TOTAL_AT
 _VALUE = _OPERAND + MultiplyAccumulate.LATENCY
 _RESULT = _VALUE + Threshold.LATENCY
-_STORE = _RESULT + 1
-assert _STORE < STORE_DISTANCE
-#: From the last instruction to ``done``, by when its spike is in the memory.
-DRAIN = _STORE + 1
+#: The clocks at which an instruction takes its accumulator, and gives its result.
+GATHERED_AT = _ADDEND - 1
+STORE_AT = _RESULT + 1
 
-_WORD = signed(STATE.width)
-# `counting` repeats `countdown != 0`, which would be too slow to work out as it leaves the RAM.
-_TIMER = data.StructLayout({"history": history_layout(REFRACTORY_BITS), "counting": 1})
+#: The opcodes that read a state word.
+READING = (Op.LOAD, Op.UPDATE, Op.COPY, Op.DRAW, Op.MULTIPLY)
+
+WORD = signed(STATE.width)
+#: What a node remembers beside its state words. ``counting`` repeats ``countdown != 0``, which
+#: would be too slow to work out as it leaves the RAM.
+TIMER = data.StructLayout({"history": history_layout(REFRACTORY_BITS), "counting": 1})
+
+#: What an instruction gives: a ``value`` that it ``stores`` at ``address`` or that is a ``trace``
+#: sample, and for a ``node`` its new ``timer``. With ``leaves``, a spike or the sample is fresh.
+RESULT = data.StructLayout(
+    {
+        "value": STATE.width,
+        "address": ACCESS["address"].width,
+        "timer": TIMER,
+        **dict.fromkeys(("stores", "node", "trace", "leaves", "reported", "counted"), 1),
+    }
+)
 
 
-def sample_layout(layouts: Layouts) -> data.StructLayout:
-    """The value of an analog input, for its state word."""
-    address = ceil_log2(layouts.size.state_words)
-    return data.StructLayout({"valid": 1, "address": address, "value": SAMPLE.width})
-
-
-def _among(field: Value, members: tuple[IntEnum, ...]) -> Value:
+def among(field: Value, members: tuple[IntEnum, ...]) -> Value:
     """Whether ``field`` is one of ``members``, as one comparison where their numbers allow it."""
     if members == tuple(range(len(members))):
         return field <= members[-1]
@@ -71,21 +78,24 @@ def _among(field: Value, members: tuple[IntEnum, ...]) -> Value:
     return field.matches(*members)
 
 
-class _Pipeline:
-    """An instruction as it is at each clock. One without an ``ACCESS`` has a blank one."""
+def access_of(m: Module, valid: Value, instruction: data.View) -> data.View:
+    """The instruction's ``ACCESS``, which is blank if it has none, but for the address."""
+    given, access = ACCESS(instruction.payload[: ACCESS.size]), Signal(ACCESS)
+    m.d.comb += [
+        access.eq(Mux(valid & among(instruction.op, WITH_ACCESS), given.as_value(), 0)),
+        access.address.eq(given.address),
+    ]
+    return access
 
-    def __init__(self, m: Module, fetched: data.View) -> None:
-        instruction = INSTRUCTION(fetched.word[: INSTRUCTION.size])
-        has_access = fetched.instruction & _among(instruction.op, WITH_ACCESS)
-        self.op = [Mux(fetched.instruction, instruction.op, Op.IDLE)]
+
+class _Stages:
+    """An instruction as it is at each clock."""
+
+    def __init__(self, m: Module, valid: Value, instruction: data.View) -> None:
+        self.op = [Mux(valid, instruction.op, Op.IDLE)]
         self.payload = [instruction.payload]
-        given = ACCESS(instruction.payload[: ACCESS.size])
-        self.access = [Signal(ACCESS)]
-        m.d.comb += [
-            self.access[0].eq(Mux(has_access, given.as_value(), 0)),
-            self.access[0].address.eq(given.address),
-        ]
-        for stages, length in ((self.op, _VALUE), (self.payload, _OPERAND), (self.access, _STORE)):
+        self.access = [access_of(m, valid, instruction)]
+        for stages, length in ((self.op, _VALUE), (self.payload, _OPERAND), (self.access, _RESULT)):
             for _ in range(length):
                 stages.append(delayed(m, stages[-1], 1))
         self._m = m
@@ -98,102 +108,71 @@ class _Pipeline:
         return delayed(self._m, self.access[clock - 1].role.matches(*roles), 1)
 
 
-class Neurons(wiring.Component):
+class Datapath(wiring.Component):
     """Takes an instruction a clock, with any gaps between them, and never stalls.
+
+    Each member belongs to an instruction at its own clock, counted from that of ``instruction``.
 
     Members
     -------
-    fetched : In(fetched_layout)
-    gather, gather_target, gathered
-        Those of ``Accumulators``.
-    sample : In(sample_layout)
-        Only while no program runs.
-    leave : Out(1)
-        ``fresh`` goes on the list for the next step.
-    fresh : Out(FRESH)
+    valid : In(1)
+    instruction : In(INSTRUCTION)
+    word : In(WORD)
+        Clock 1: the state word that it reads.
+    timer : In(TIMER)
+        Clock 1: that of its node.
+    gathered : In(signed)
+        Clock ``GATHERED_AT``: its accumulator.
+    result : Out(RESULT)
+        Clock ``STORE_AT``.
     saturated : Out(1)
         A pulse for each result that was limited.
-    done : Out(1)
-        A pulse, ``DRAIN`` clocks after the last instruction.
-    rewind : In(1)
-        Go back to the first node and accumulator. Only while no program runs.
+    sample : In
+        While no program runs: a word to store, which is the next clock's ``result``.
     """
 
-    fetched: data.View
-    gather: Signal
-    gather_target: Signal
+    valid: Signal
+    instruction: data.View
+    word: Signal
+    timer: data.View
     gathered: Signal
-    sample: data.View
-    leave: Signal
-    fresh: data.View
+    result: data.View
     saturated: Signal
-    done: Signal
-    rewind: Signal
+    sample: data.View
 
     def __init__(self, layouts: Layouts) -> None:
-        self._size = layouts.size
         super().__init__(
             {
-                "fetched": In(fetched_layout(layouts)),
-                "gather": Out(1),
-                "gather_target": Out(layouts.target_bits),
+                "valid": In(1),
+                "instruction": In(INSTRUCTION),
+                "word": In(WORD),
+                "timer": In(TIMER),
                 "gathered": In(signed(ACCUMULATOR.width)),
-                "sample": In(sample_layout(layouts)),
-                "leave": Out(1),
-                "fresh": Out(FRESH),
+                "result": Out(RESULT),
                 "saturated": Out(1),
-                "done": Out(1),
-                "rewind": In(1),
+                "sample": In(sample_layout(layouts)),
             }
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        size = self._size
-        m.submodules.state = state = memory.Memory(shape=_WORD, depth=size.state_words, init=[])
-        m.submodules.timers = timers = memory.Memory(shape=_TIMER.size, depth=size.nodes, init=[])
-        at = _Pipeline(m, self.fetched)
-
-        word, timer = self._read(m, at, state.read_port(), timers.read_port())
-        mac = self._sum(m, at, word, timer)
-        past = delayed(m, timer, 1)
-        past = delayed(m, _TIMER(Mux(at.access[2].forget, 0, past.as_value())), _VALUE - 2)
+        at = _Stages(m, self.valid, self.instruction)
+        word = Signal(WORD, reset_less=True)
+        with m.If(at.is_op(1, *READING)):
+            m.d.sync += word.eq(self.word)
+        mac = self._sum(m, at, word, self.timer)
+        past = delayed(m, self.timer, 1)
+        past = delayed(m, TIMER(Mux(at.access[2].forget, 0, past.as_value())), _VALUE - 2)
         threshold = self._decide(m, at, mac, past.history)
-        was_counting = delayed(m, past.counting, Threshold.LATENCY)
-        self._store(m, at, threshold, was_counting, state.write_port(), timers.write_port())
-        m.d.comb += self.done.eq(delayed(m, self.fetched.instruction & self.fetched.last, DRAIN))
+        self._finish(m, at, threshold, delayed(m, past.counting, Threshold.LATENCY))
         return m
 
-    def _count(self, m: Module, counter: Signal, enable: Value) -> None:
-        with m.If(self.rewind):
-            m.d.sync += counter.eq(0)
-        with m.Elif(enable):
-            m.d.sync += counter.eq(counter + 1)
-
-    def _read(
-        self, m: Module, at: _Pipeline, state: memory.ReadPort, timers: memory.ReadPort
-    ) -> tuple[Signal, data.View]:
-        """The word that was read last, at ``_OPERAND``, and the node's timer a clock earlier."""
-        reads = (Op.LOAD, Op.UPDATE, Op.COPY, Op.DRAW, Op.MULTIPLY)
-        op = INSTRUCTION(self.fetched.word[: INSTRUCTION.size]).op
-        pointer = Signal(len(state.addr), reset_less=True)
-        m.d.comb += state.addr.eq(
-            Mux(op.matches(Op.COPY, Op.MULTIPLY), pointer, at.access[0].address)
-        )
-        with m.If(self.fetched.instruction & op.matches(Op.SEEK, *reads)):
-            m.d.sync += pointer.eq(state.addr + (op != Op.SEEK))
-        word = Signal(_WORD, reset_less=True)
-        with m.If(at.is_op(1, *reads)):
-            m.d.sync += word.eq(state.data)
-        self._count(m, timers.addr, _among(at.access[0].role, NODES))
-        return word, _TIMER(timers.data)
-
-    def _sum(self, m: Module, at: _Pipeline, word: Value, timer: data.View) -> MultiplyAccumulate:
+    def _sum(self, m: Module, at: _Stages, word: Value, timer: data.View) -> MultiplyAccumulate:
         m.submodules.mac = mac = MultiplyAccumulate(
             width=STATE.width, coefficient_width=COEFFICIENT.width
         )
         payload = at.payload[_OPERAND].as_signed()
-        decay, beta, bias = (Signal(_WORD, name=n, reset_less=True) for n in ("decay", "beta", "b"))
+        decay, beta, bias = (Signal(WORD, name=n, reset_less=True) for n in ("decay", "beta", "b"))
         shifted, too_large = saturate(word << POLYNOMIAL_SHIFT, STATE.width)
         loads = at.is_op(_OPERAND, Op.LOAD)
         with m.If(at.is_op(_OPERAND, Op.LOAD, Op.DECAY)):
@@ -222,9 +201,7 @@ class Neurons(wiring.Component):
         m.d.comb += [
             mac.coefficient.eq(coefficient),
             mac.operand.eq(Mux(at.is_op(_OPERAND, *CARRIED), COEFFICIENT.one, operand)),
-            self.gather.eq(at.access[_GATHER].gather),
         ]
-        self._count(m, self.gather_target, self.gather)
 
         skips = delayed(m, skips, _ADDEND - _OPERAND)
         late, closed = at.access[_ADDEND - 1], at.access[_ADDEND].closes
@@ -245,7 +222,7 @@ class Neurons(wiring.Component):
         return mac
 
     def _decide(
-        self, m: Module, at: _Pipeline, mac: MultiplyAccumulate, history: data.View
+        self, m: Module, at: _Stages, mac: MultiplyAccumulate, history: data.View
     ) -> Threshold:
         m.submodules.threshold = stage = Threshold(
             width=STATE.width, refractory_bits=REFRACTORY_BITS
@@ -282,15 +259,7 @@ class Neurons(wiring.Component):
         ]
         return stage
 
-    def _store(
-        self,
-        m: Module,
-        at: _Pipeline,
-        stage: Threshold,
-        was_on: Value,
-        state: memory.WritePort,
-        timers: memory.WritePort,
-    ) -> None:
+    def _finish(self, m: Module, at: _Stages, stage: Threshold, was_on: Value) -> None:
         access, after = at.access[_RESULT], stage.next_history
         is_neuron = at.has_role(_RESULT, Role.FIRE, Role.REPORT)
         is_hold = at.has_role(_RESULT, Role.HOLD_START, Role.HOLD_END)
@@ -298,31 +267,29 @@ class Neurons(wiring.Component):
         with m.If(is_neuron):
             m.d.sync += neuron_fired.eq(after.fired)
 
-        timer, renewed = Signal(_TIMER), is_hold & neuron_fired
+        timer, renewed = Signal(TIMER), is_hold & neuron_fired
         m.d.comb += [
             timer.history.eq(after),
             timer.history.countdown.eq(Mux(renewed, access.address[:HOLD_BITS], after.countdown)),
             timer.counting.eq(renewed | after.countdown.any()),
         ]
         edge = Mux(access.role == Role.HOLD_START, renewed & ~was_on, was_on & ~timer.counting)
-        m.d.sync += self.leave.eq(after.fired | is_hold & edge | (access.role == Role.TRACE))
+        leaves = after.fired | is_hold & edge | (access.role == Role.TRACE)
 
         cleared = at.has_role(_RESULT, Role.FOLLOW) & neuron_fired
         sample = self.sample
         value = Mux(cleared, 0, stage.next_potential.as_unsigned())
         value = delayed(m, Mux(sample.valid, sample.value << STATE.width - SAMPLE.width, value), 1)
         stores = access.role.matches(*STORING)
-        is_trace = at.has_role(_STORE, Role.TRACE)
+        result = self.result
         m.d.comb += [
-            state.en.eq(delayed(m, stores | sample.valid, 1)),
-            state.addr.eq(delayed(m, Mux(sample.valid, sample.address, access.address), 1)),
-            state.data.eq(value),
-            timers.en.eq(_among(at.access[_STORE].role, NODES)),
-            timers.data.eq(delayed(m, timer, 1)),
-            self.fresh.trace.eq(is_trace),
-            self.fresh.report.eq(at.has_role(_STORE, Role.TRACE, Role.REPORT)),
-            self.fresh.value.eq(value),
+            result.value.eq(value),
+            result.address.eq(delayed(m, Mux(sample.valid, sample.address, access.address), 1)),
+            result.timer.eq(delayed(m, timer, 1)),
+            result.stores.eq(delayed(m, stores | sample.valid, 1)),
+            result.node.eq(at.has_role(STORE_AT, *NODES)),
+            result.trace.eq(at.has_role(STORE_AT, Role.TRACE)),
+            result.leaves.eq(delayed(m, leaves, 1)),
+            result.reported.eq(at.has_role(STORE_AT, Role.REPORT)),
+            result.counted.eq(delayed(m, access.counted, 1)),
         ]
-        with m.If(~is_trace):
-            m.d.comb += self.fresh.value[: ACCESS["address"].width].eq(timers.addr)
-        self._count(m, timers.addr, timers.en)

@@ -1,0 +1,114 @@
+"""What the engine's blocks say to each other, for those interfaces that several of them share."""
+
+from amaranth import Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from hdl.formats import SAMPLE
+
+from .layouts import FRESH, RING_BITS, Layouts
+
+
+def request_layout(layouts: Layouts) -> data.StructLayout:
+    """What the controller wants. At most one flag is set.
+
+    ``spike`` delivers a spike of source ``address``, and ``program`` updates the neurons once the
+    step's spikes are delivered. These and ``read`` stay until they are taken. ``write`` and
+    ``mark`` last one clock.
+    """
+    flags = dict.fromkeys(("spike", "write", "read", "mark", "program"), 1)
+    return data.StructLayout(
+        {**flags, "address": layouts.address_bits, "word": layouts.size.word_bits}
+    )
+
+
+def settings_layout(layouts: Layouts) -> data.StructLayout:
+    """The registers of ``hdl.protocol.Register``, and a pulse after ``queue`` is set."""
+    names = ("program_start", "program_length", "queue", "counts")
+    addresses = dict.fromkeys(names, layouts.address_bits)
+    return data.StructLayout({**addresses, "overlap": 1, "brief": 1, "restart": 1})
+
+
+def sample_layout(layouts: Layouts) -> data.StructLayout:
+    """The value of an analog input, for its state word."""
+    address = ceil_log2(layouts.size.state_words)
+    return data.StructLayout({"valid": 1, "address": address, "value": SAMPLE.width})
+
+
+def run_layout(layouts: Layouts) -> data.StructLayout:
+    """``count`` words of taps to read from ``address`` on, or one of two markers.
+
+    ``program`` follows the last tap that the neurons must see in this step. ``end`` follows the
+    step's last tap of all, on an engine where that can come later.
+    """
+    bits = layouts.address_bits
+    return data.StructLayout({"address": bits, "count": bits, "paired": 1, "program": 1, "end": 1})
+
+
+def side_port(layouts: Layouts) -> wiring.Signature:
+    """Reads or writes single words of the main memory, and never waits."""
+    bits = layouts.size.word_bits
+    request = {"valid": 1, "write": 1, "address": layouts.address_bits, "data": bits}
+    return wiring.Signature({"request": Out(data.StructLayout(request)), "word": In(bits)})
+
+
+class Pipeline(wiring.Component):
+    """What the scheduler feeds: the main memory, the synapses, the accumulators and the neurons.
+
+    ``hdl.engine.narrow`` and ``hdl.engine.wide`` each have one.
+
+    Members
+    -------
+    runs : In(stream of run_layout)
+    side : In(side_port)
+    deferred : Out(stream of entry)
+        For the delay line: the rest of each row that goes on, and then a blank entry, the mark
+        that ends the step. It may be refused only in a clock in which ``fresh`` is valid.
+    fresh : Out(stream of FRESH, always ready)
+        The spikes and trace samples that the neurons leave for the next step.
+    settings : In(settings_layout)
+    sample : In(sample_layout)
+        Only while no program runs.
+    begin : In(1)
+        A pulse that starts a step.
+    turn : In(RING_BITS)
+        Between steps: added to the angle of the ring of accumulators.
+    stop : In(1)
+        Drop the runs that are under way.
+    active : Out(1)
+        Taps are being read.
+    saturated : Out(1)
+        A pulse for each result that was limited.
+    done : Out(1)
+        A pulse, once all that the step leaves has been offered and taken.
+    """
+
+    runs: stream.Interface
+    side: wiring.PureInterface
+    deferred: stream.Interface
+    fresh: stream.Interface
+    settings: data.View
+    sample: data.View
+    begin: Signal
+    turn: Signal
+    stop: Signal
+    active: Signal
+    saturated: Signal
+    done: Signal
+
+    def __init__(self, layouts: Layouts) -> None:
+        self._layouts = layouts
+        super().__init__(
+            {
+                "runs": In(stream.Signature(run_layout(layouts))),
+                "side": In(side_port(layouts)),
+                "deferred": Out(stream.Signature(layouts.entry)),
+                "fresh": Out(stream.Signature(FRESH, always_ready=True)),
+                "settings": In(settings_layout(layouts)),
+                "sample": In(sample_layout(layouts)),
+                "turn": In(RING_BITS),
+                **dict.fromkeys(("begin", "stop"), In(1)),
+                **dict.fromkeys(("active", "saturated", "done"), Out(1)),
+            }
+        )

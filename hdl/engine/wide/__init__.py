@@ -1,0 +1,1 @@
+"""The pipeline of an engine with four datapaths. Synapses and neurons work at once, four wide."""

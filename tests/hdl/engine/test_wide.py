@@ -1,0 +1,126 @@
+"""What only an engine with four datapaths does: groups, loops, overlap, and falling back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import boards
+import ringfire
+from golden.circuit import flatten
+from hdl.compiler.image import compile_image
+from hdl.compiler.quantise import quantise
+from ringfire import Network, RunError, Session
+from sim.random_networks import random_network
+
+BOARD = boards.get("ulx3s-25f")
+#: The 25F's engine as it was first released.
+NARROW = replace(BOARD.engine, datapaths=1, lut_ram=False)
+
+
+def image(network, size=BOARD.engine):
+    return compile_image(quantise(flatten(network)), size)
+
+
+@pytest.fixture
+def both(assert_same):
+    def run(network, **settings):
+        result = ringfire.run(network, on="rtl", board=BOARD, **settings)
+        assert_same(result, ringfire.run(network, **settings))
+        assert result.clocks.max() <= ringfire.check(network, BOARD).boards[BOARD.name].worst_clocks
+        return result
+
+    return run
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_network_never_needs_more_than_on_one_datapath(seed):
+    """So whatever fitted the released engine still fits."""
+    network = random_network(seed, 1)[0]
+    # What does not fit is reported in its smallest layout.
+    smallest = image(network, replace(BOARD.engine, state_words=1)).resources
+    for name, (used, _) in image(network, NARROW).resources.items():
+        assert smallest[name][0] <= used or name.startswith("taps of one source"), name
+
+
+def test_a_network_with_no_room_for_groups_runs_singly(both):
+    """A group's state starts on a row, so the analog input costs it three more words."""
+
+    def network(size):
+        net, weights = Network("1 ms"), np.random.default_rng(0).normal(size=(2, size))
+        net.add("wave", "analog")
+        net.connect(net.add("in", "input", 2), net.add("out", "mcp", size), weights, bits=8)
+        return net
+
+    assert image(network(4092)).program.groups.vector
+    assert not image(network(4095)).program.groups.vector
+    both(network(4095), steps=4, inputs={"in": np.eye(4, 2)}, trace=["out[0:6]", "out[-6:]"])
+
+
+def test_members_of_a_group_may_differ_in_everything_but_their_model(both):
+    rng, net, size = np.random.default_rng(0), Network("1 ms"), 24
+    net.add("in", "input", 6)
+    net.add("wave", "analog", 3)
+    cells = net.add(
+        "cells",
+        "lif",
+        size,
+        tau=rng.uniform(0.003, 0.03, size),
+        threshold=10.0 ** rng.uniform(-1, 1, size),
+        bias=rng.choice([0, 0.2], size),
+        refractory=rng.integers(0, 4, size) * 1e-3,
+    )
+    some = rng.random((6, size)) < 0.3
+    net.connect("in", cells, rng.random((6, size)) * some, "2 ms", {"hold": "3 ms"})
+    net.connect("wave", cells, rng.normal(size=(3, size)) * (rng.random((3, size)) < 0.8))
+    net.connect(
+        cells, cells, rng.normal(0, 0.1, (size, size)), rng.integers(0, 30, (size, size)) * 1e-3
+    )
+    net.connect(cells[:12], cells, 0.01, shape={"held": "4 ms"})
+    assert all(len(group) == 4 for group in image(net).program.groups.neurons)
+    inputs = {"in": rng.random((80, 6)) < 0.3, "wave": rng.uniform(-1, 1, (80, 3))}
+    result = both(net, steps=80, inputs=inputs, record="cells[::3]", trace=cells)
+    assert result.counts("cells[::3]").sum() > 20
+
+
+def test_like_neurons_take_a_clock_for_four_and_no_memory():
+    few, many = Network("1 ms"), Network("1 ms")
+    few.add("cells", "lif", 400, tau="10 ms", threshold=1, bias=0.01)
+    many.add("cells", "lif", 800, tau="10 ms", threshold=1, bias=0.01)
+    assert len(image(few).program.words) == len(image(many).program.words) < 10
+    clocks = [ringfire.run(net, steps=3, on="rtl", board=BOARD).clocks[-1] for net in (few, many)]
+    assert clocks[1] - clocks[0] == 100
+
+
+def delayed_ring(delay, size=256):
+    net, cells = Network("1 ms"), np.arange(size)
+    net.add("cells", "lif", size, tau="10 ms", threshold=1, bias=5)
+    net.connect("cells", "cells", 0.01, delay * 1e-3, pairs=(cells, (cells + 1) % size))
+    return net
+
+
+def test_a_full_delay_line_stops_an_overlapped_run_and_keeps_what_is_right(assert_same):
+    net, settings = delayed_ring(300, 512), {"record": [], "trace": "cells[0]"}
+    net.connect("cells", "cells[0]", 1e-4, "9 ms")
+    assert image(net).ring.overlap
+    with Session(net, on="rtl", board=BOARD, **settings) as session:
+        with pytest.raises(RunError, match="more spikes are under way") as caught:
+            session.run(steps=100)
+        assert 30 < caught.value.partial.steps < 40
+        assert_same(caught.value.partial, ringfire.run(net, steps=100, **settings))
+
+
+def test_an_update_keeps_its_groups_when_their_members_come_to_differ(assert_same):
+    def network(bias, weight):
+        net = delayed_ring(20, 8)
+        net.add("out", "lif", 8, tau="5 ms", threshold=1, bias=bias, v_range=50)
+        net.connect("cells", "out", weight, pattern="one-to-one")
+        return net
+
+    results = []
+    for on in ({"on": "rtl", "board": BOARD}, {}):
+        with Session(network(0.0, 0.3), trace="out", **on) as session:
+            session.run(steps=25)
+            session.update(network(np.arange(8) % 3 * 0.1, np.arange(8) % 2 * 0.2))
+            results.append(session.run(steps=25))
+    assert_same(*results)
