@@ -9,6 +9,7 @@ and *piece*. From the session down to the wire:
 ``feeder``       turns inputs into requests
 ``bitmaps``      finds where a bitmap is shorter than an item a spike
 ``collector``    turns replies into spikes and traces
+``tally``        reads the spike counts that the engine keeps
 ``channel``      sends requests as the engine has room, and pairs them with their replies
 ``packed``       reads packed replies, and chooses when to ask for them
 ``identity``     what an engine says of itself

@@ -57,7 +57,7 @@ class Collector:
         clocks = _clocks(items, ends)
         numbers = clocks if self.quiet else np.arange(len(ends))
         if (np.diff(numbers, append=steps) < 1).any() or not (self.quiet or len(ends) == steps):
-            raise _nonsense()
+            raise nonsense()
         overflows = np.flatnonzero(unpack(STEP_END, items[ends], "overflow"))
         if len(overflows):
             ends, steps = ends[: overflows[0] + 1], int(numbers[overflows[0]]) + 1
@@ -71,7 +71,7 @@ class Collector:
         if (traces != len(self._traced) * _TRACE_PIECES).any() or (
             value[spiked] >= len(self._nodes)
         ).any():
-            raise _nonsense()
+            raise nonsense()
         # The potentials are in two's complement, so their sign is extended.
         codes = (join_pieces(items[pieces], _TRACE_PIECES) ^ -STATE.min) + STATE.min
         # The engine takes them off a stack, so the last trace comes first.
@@ -93,11 +93,12 @@ def _clocks(items: Ints, ends: Ints) -> Ints:
     clocks = unpack(STEP_END, items[ends], "clocks")
     # The engine sends the two items in one go, so a frame cannot end between them.
     if len(high) and (not len(ends) or high[-1] > ends[-1]):
-        raise _nonsense()
+        raise nonsense()
     bits = unpack(REPLY, items[high], "value") << STEP_END["clocks"].width
     clocks[np.searchsorted(ends, high)] += bits
     return clocks
 
 
-def _nonsense() -> RunError:
+def nonsense() -> RunError:
+    """The error for a correct frame that is no answer to its request."""
     return RunError("the engine's reply makes no sense for this network; load the bitstream again")

@@ -31,6 +31,7 @@ from .feeder import Feeder
 from .loader import Loader, words_to_load
 from .packed import Packing
 from .serial_link import RateError, SerialLink
+from .tally import MOST_STEPS, Reading, Tally
 
 #: The environment variable that states a serial port's baud rate when no argument does.
 BAUD_VARIABLE = "RINGFIRE_BAUD"
@@ -41,7 +42,8 @@ _BLOCK_CELLS = 1 << 22
 _BLOCK_CLOCKS = 8_000_000
 # About the clocks that a step's shortest reply takes on the wire.
 _WIRE_CLOCKS = 200
-# The form of the replies is chosen anew for each stretch of this many steps.
+# The form of the replies is chosen anew for each stretch of this many steps. Eight stretches just
+# fit between two readings of the counts.
 _STRETCH_STEPS = 2047
 # How often each rate is tried when there are others to try. One lost byte must not cost a rate.
 _ATTEMPTS_A_RATE = 2
@@ -135,14 +137,17 @@ class Device:
         self._setup = self._compiled = setup
         self.notes = notes
         self._feeder, self._collector = Feeder(q, image), Collector(q, image, setup)
-        reported = np.flatnonzero(np.isin(image.program.nodes, setup.watched))
+        tallied = image.counts is not None and np.isin(image.program.nodes, setup.counted).any()
+        self._tally = Tally(image, setup.counted, self.size.word_bits) if tallied else None
+        sent = setup.recorded if tallied else setup.watched
+        reported = np.flatnonzero(np.isin(image.program.nodes, sent))
         self._packing = Packing(reported, paced=self._paced)
         # Until a reply has come, every step is taken to be as busy as it can be.
         self._items_a_step = float(self._collector.most - len(image.program.nodes) + len(reported))
         self._steps = 0
         self.block_steps = max(1, _BLOCK_CELLS // (setup.circuit.analogs.stop + 1))
         if not self._paced:  # the link falls idle between blocks
-            clocks = image.quiet_clocks + _WIRE_CLOCKS
+            clocks = image.quiet_clocks + _WIRE_CLOCKS * (not self._collector.quiet)
             self.block_steps = min(self.block_steps, _BLOCK_CLOCKS // clocks + 1)
 
     def update(self, circuit: Circuit) -> None:
@@ -163,6 +168,10 @@ class Device:
         """Run ``steps`` steps on inputs of (1, steps, inputs), and ``emit`` each reply's block."""
         self._require_step()
         for request, reply in self._channel.exchange(self._requests(steps, spikes, analog)):
+            if self._tally and isinstance(request, Reading):
+                for block in self._tally.release(request, reply):
+                    emit(block)
+                continue
             block = self._collector.collect(reply, request.steps)
             if request.steps:
                 # Rise at once and fall slowly: too low an estimate could overrun the host's buffer.
@@ -170,7 +179,7 @@ class Device:
                 self._items_a_step = max(measured, (measured + self._items_a_step) / 2)
                 self._packing.observe(len(reply), block.spikes[1])
                 self._steps += block.steps
-                emit(block)
+                (self._tally.hold if self._tally else emit)(block)
             if self._collector.overflowed:
                 image = self._image
                 raise RunError(
@@ -200,7 +209,7 @@ class Device:
         self._in_step = False
 
     def _compile(self, q: Quantised, setup: Setup, like: Image | None = None) -> Image:
-        image = compile_image(q, self.size, setup.watched, setup.traced, like=like)
+        image = compile_image(q, self.size, setup.recorded, setup.traced, setup.counted, like)
         self._require_room(image.resources)
         return image
 
@@ -226,6 +235,7 @@ class Device:
     ) -> Iterator[Request]:
         dt = self.quantised.circuit.dt
         seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * dt
+        last_read = 0
         for first in range(0, steps, _STRETCH_STEPS):
             stop = min(steps, first + _STRETCH_STEPS)
             forms = pack(
@@ -246,6 +256,9 @@ class Device:
             for items, count in frames:
                 expected, most = int(count * self._items_a_step), (count + 1) * self._collector.most
                 yield Request(items, expected, most, count, seconds, forms)
+            if self._tally and (stop == steps or stop + _STRETCH_STEPS - last_read > MOST_STEPS):
+                yield from self._tally.requests(forms)
+                last_read = stop
 
 
 def open_device(

@@ -5,8 +5,11 @@ import pytest
 
 import ringfire
 from ringfire import InputError, Network, Session
+from ringfire.runtime.device import driver, tally
+from ringfire.runtime.device.driver import open_device
 
 BACK_ENDS = ["golden", "twin", "rtl"]
+MEMORY = "memory words"
 
 
 def network(**late):
@@ -79,3 +82,50 @@ def test_bad_arguments_are_named():
         ringfire.run(network(), steps=1, count="outt")
     with pytest.raises(InputError, match="clocks: 'no' must be True or False"):
         ringfire.run(network(), steps=1, clocks="no")
+
+
+@pytest.mark.parametrize("board", ["icebreaker", pytest.param("ulx3s-25f", marks=pytest.mark.slow)])
+def test_an_engine_counts_past_the_width_of_its_counters_and_sends_almost_nothing(board):
+    net = Network("1 ms")
+    net.add("noise", "pram", 3, p=[1, 0.9, 0.001])
+    with Session(net, on="rtl", board=board, count="noise") as session:
+        loaded = session.link_bytes[1]
+        counts = session.run(steps=17_000).counts("noise")
+        assert session.link_bytes[1] - loaded < 0.05 * 17_000
+    assert counts[0] > 1 << 14
+    assert (counts == ringfire.run(net, steps=17_000).counts("noise")).all()
+
+
+def test_a_reading_may_take_several_requests(monkeypatch):
+    monkeypatch.setattr(tally, "_WORDS_A_REQUEST", 2)
+    settings = {"steps": 60, "inputs": INPUTS, "count": ["noise", "out"]}
+    rtl, twin = (ringfire.run(network(), on=on, **settings) for on in ("rtl", "twin"))
+    assert all((rtl.counts(name) == twin.counts(name)).all() for name in twin.counted)
+
+
+def test_the_host_counts_when_the_memory_has_no_room():
+    def crowded(inputs):
+        net = network()
+        net.connect(net.add("many", "input", inputs), "sum[0]", 0.001, "0 ms")
+        return net
+
+    # An input takes two words, so this leaves fewer than the table would need.
+    used, words = ringfire.check(crowded(1), "icebreaker").boards["icebreaker"].resources[MEMORY]
+    net = crowded((words - used) // 2 - 2)
+    device = open_device("rtl", "icebreaker")
+    result = ringfire.run(net, steps=30, on=device, count="noise")
+    assert device._image.counts is None
+    assert (result.counts("noise") == ringfire.run(net, steps=30).counts("noise")).all()
+
+
+def test_a_run_that_fails_keeps_the_steps_whose_counts_were_read(monkeypatch):
+    monkeypatch.setattr(driver, "_STRETCH_STEPS", 10)
+    monkeypatch.setattr(driver, "MOST_STEPS", 25)
+    net = Network("1 ms")
+    net.add("noise", "pram", 400, p=1)
+    net.connect("noise", net.add("out", "mcp", threshold=1e6), 1, "200 ms")
+    with pytest.raises(ringfire.RunError, match=r"step 7\d: more spikes") as caught:
+        ringfire.run(net, steps=150, on="rtl", count="noise")
+    partial = caught.value.partial
+    assert partial.steps == 60
+    assert (partial.counts("noise") == ringfire.run(net, steps=60).counts("noise")).all()
