@@ -83,7 +83,7 @@ class Controller(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.pacer = pacer = Pacer()
-        m.submodules.scanner = scanner = BitmapScanner()
+        m.submodules.scanner = scanner = BitmapScanner(jumps=self._layouts.size.datapaths > 1)
         size, commands, replies = self._layouts.size, self.commands, self.replies
         command, request, forms = COMMAND(commands.payload), self.request, self.forms
 

@@ -14,7 +14,11 @@ FOUND = data.StructLayout({"place": BITMAP["group"].offset, "spike": 1, "last": 
 class BitmapScanner(wiring.Component):
     """Gives each set bit of a word from the lowest up, and its last bit even if that is clear.
 
-    It looks at one bit a clock. To save a register, it takes a word only when it has finished it.
+    Parameters
+    ----------
+    jumps:
+        Go straight to each set bit, in two clocks. Otherwise it looks at one bit a clock, with less
+        logic, which keeps up with an engine that has one datapath.
 
     Members
     -------
@@ -25,13 +29,21 @@ class BitmapScanner(wiring.Component):
     words: stream.Interface
     found: stream.Interface
 
-    def __init__(self) -> None:
+    def __init__(self, *, jumps: bool = False) -> None:
+        self._jumps = jumps
         super().__init__(
             {"words": In(stream.Signature(ITEM_BITS)), "found": Out(stream.Signature(FOUND))}
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
+        with m.If(self.found.ready):
+            m.d.sync += self.found.valid.eq(0)
+        (self._jump if self._jumps else self._walk)(m)
+        return m
+
+    def _walk(self, m: Module) -> None:
+        """To save a register, this takes a word only when it has finished it."""
         words, found = self.words, self.found
         place, last = Signal(range(ITEM_BITS)), Signal()
         spike = words.payload.bit_select(place, 1)
@@ -45,6 +57,24 @@ class BitmapScanner(wiring.Component):
             ]
             with m.If(words.valid):
                 m.d.sync += [place.eq(place + 1), last.eq(place == ITEM_BITS - 2)]
-        with m.Elif(found.ready):
-            m.d.sync += found.valid.eq(0)
-        return m
+
+    def _jump(self, m: Module) -> None:
+        """This keeps a copy of the word, and clears each bit that it has given."""
+        words, found = self.words, self.found
+        left, loaded = Signal(ITEM_BITS, reset_less=True), Signal()
+        m.d.comb += words.ready.eq(~loaded & ~found.valid)
+        with m.If(words.ready):
+            m.d.sync += [left.eq(words.payload), loaded.eq(words.valid)]
+        with m.Elif(~found.valid):
+            last = ~left[:-1].any()
+            m.d.sync += [
+                found.valid.eq(1),
+                found.payload.place.eq(ITEM_BITS - 1),
+                found.payload.spike.eq(left.any()),
+                found.payload.last.eq(last),
+                left.eq(left & (left - 1)),
+                loaded.eq(~last),
+            ]
+            for place in reversed(range(ITEM_BITS - 1)):  # the last assignment wins
+                with m.If(left[place]):
+                    m.d.sync += found.payload.place.eq(place)

@@ -34,8 +34,9 @@ def test_framer(simulator):
     bench(Framer(flush_bytes=8), "framer", simulator, flush_bytes=8)
 
 
-def test_bitmap_scanner(simulator):
-    bench(BitmapScanner(), "bitmap_scanner", simulator)
+@pytest.mark.parametrize("jumps", [False, True])
+def test_bitmap_scanner(simulator, jumps):
+    bench(BitmapScanner(jumps=jumps), "bitmap_scanner", simulator)
 
 
 @pytest.mark.slow

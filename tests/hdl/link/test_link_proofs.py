@@ -195,9 +195,13 @@ class CheckedScanner(wiring.Component):
     valid: In(1)
     ready: In(1)
 
+    def __init__(self, jumps):
+        self.jumps = jumps
+        super().__init__()
+
     def elaborate(self, platform):
         m = Module()
-        m.submodules.scanner = s = BitmapScanner()
+        m.submodules.scanner = s = BitmapScanner(jumps=self.jumps)
         found, taken, rebuilt = s.found.payload, Signal(16), Signal(16)
         bit = (found.spike << found.place)[:16]
         m.d.comb += [
@@ -221,8 +225,9 @@ class CheckedScanner(wiring.Component):
 
 
 @pytest.mark.slow
-def test_the_scanner_loses_and_doubles_no_spike():
-    prove(CheckedScanner(), depth=22, induction=False)
+@pytest.mark.parametrize(("jumps", "clocks"), [(False, 22), (True, 10)])
+def test_the_scanner_loses_and_doubles_no_spike(jumps, clocks):
+    prove(CheckedScanner(jumps), depth=clocks, induction=False)
 
 
 class CheckedReplies(wiring.Component):
