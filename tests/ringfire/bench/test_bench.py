@@ -52,6 +52,25 @@ def test_the_link_carries_most_of_what_it_could(name):
     assert 0.8 < hardware.through_link(workload, board, 1000, alone)["share_of_limit"] < 1.02
 
 
+@pytest.mark.slow
+def test_the_ulx3s_keeps_its_speeds_through_the_link():
+    board, delay512, dense = boards.get("ulx3s-25f"), workloads.delay512(seed=4), workloads.dense()
+    alone = hardware.engine_alone(delay512, board, 300)
+    assert hardware.through_link(delay512, board, 2000, alone)["steps_per_s"] > 20_000
+    counting = hardware.counts_through_link(delay512, board, 1000, alone)
+    assert counting["steps_per_s"] > 0.8 * alone["steps_per_s"]
+    alone = hardware.engine_alone(dense, board, 100)
+    assert hardware.through_link(dense, board, 1000, alone)["steps_per_s"] > 13_000
+
+
+def test_a_seed_draws_other_synapses_and_inputs():
+    first, second = (workloads.standard(1, seed) for seed in (1, 2))
+    for name in ("delay512", "dense"):
+        weights = [flatten(each[name].network).spiking.weight for each in (first, second)]
+        assert not np.array_equal(*weights)
+    assert (first["dense"].inputs(5)["in"] != second["dense"].inputs(5)["in"]).any()
+
+
 def test_a_rate_that_disagrees_is_named():
     runs = {
         "golden": {"rate_hz": 30, "spikes": 10**5},

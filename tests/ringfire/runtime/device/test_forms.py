@@ -69,7 +69,9 @@ def test_sources_that_a_bitmap_would_hide_are_sent_one_by_one(assert_same):
     assert_same(ringfire.run(net, on="rtl", **settings), ringfire.run(net, **settings))
 
 
-@pytest.mark.parametrize("board", ENGINES)
+@pytest.mark.parametrize(
+    "board", ["icebreaker", pytest.param("ulx3s-25f-dense", marks=pytest.mark.slow)]
+)
 def test_a_bitmap_saves_bytes_and_costs_almost_no_clocks(board, monkeypatch):
     dense = workloads.dense()
     sent, _, result = bytes_a_step(dense.network, 100, dense.inputs(100), board=board)
