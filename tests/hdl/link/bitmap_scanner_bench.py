@@ -1,10 +1,10 @@
 """The scanner gives each set bit of each word once and in order, and marks each word's end."""
 
 import cocotb
-from streams import PATTERNS, Streams
 
 from hdl.link.bitmap_scanner import FOUND
 from hdl.packing import pack
+from sim.benches.streams import PATTERNS, Streams
 
 
 @cocotb.test()

@@ -3,10 +3,10 @@
 import zlib
 
 import cocotb
-from streams import PATTERNS, Streams
 
 from hdl.link.framer import BIT
 from hdl.packing import pack
+from sim.benches.streams import PATTERNS, Streams
 
 FLAG, FILL = b"\x7e", b"\x7c"
 

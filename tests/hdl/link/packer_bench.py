@@ -2,12 +2,12 @@
 
 import cocotb
 import numpy as np
-from streams import PATTERNS, Streams
 
 from hdl.link.framer import BIT
 from hdl.packing import pack, unpack
 from hdl.protocol import FORMS
 from ringfire.runtime.device.packed import unpacked
+from sim.benches.streams import PATTERNS, Streams
 
 TAG, PIECE, STEP_END = 1 << 13, 1 << 14, 3 << 14
 

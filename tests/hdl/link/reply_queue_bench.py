@@ -1,7 +1,8 @@
 """The queue of replies keeps their order, and pauses from when it is full until it is half so."""
 
 import cocotb
-from streams import PATTERNS, Streams
+
+from sim.benches.streams import PATTERNS, Streams
 
 
 @cocotb.test()
