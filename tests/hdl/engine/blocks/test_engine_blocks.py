@@ -1,0 +1,149 @@
+"""Each block of the engine alone, under cocotb, against a model of what its docstring says.
+
+The test of each block names the file of its bench, which holds the model.
+"""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pytest
+from amaranth import Const, Module, Value
+from amaranth.lib import wiring
+
+import boards
+from hdl.engine.bank import Bank
+from hdl.engine.buffers import Landing, Queue
+from hdl.engine.layouts import Layouts
+from hdl.engine.reporter import Reporter
+from hdl.engine.scheduler import Scheduler
+from hdl.engine.tally import Tally
+from hdl.engine.wide.accumulators import Accumulators
+from hdl.engine.wide.memory import RowMemory
+from hdl.engine.wide.neurons import Neurons
+from hdl.engine.wide.sequencer import Sequencer
+from hdl.engine.wide.splitter import Splitter
+from hdl.engine.wide.synapses import Synapses
+from hdl.engine.wide.walker import RowWalker
+from sim.runner import run_bench
+
+# The engines are small, so that random addresses often meet, and their sizes are not all round.
+SMALL = {
+    "nodes": 30,
+    "state_words": 42,
+    "accumulators": 128,
+    "memory_words": 768,
+    "bank_words": 256,
+}
+NARROW = replace(boards.get("icebreaker").engine, **SMALL)
+SHIPPED = boards.get("ulx3s-25f").engine
+WIDE = replace(SHIPPED, lanes=8, **SMALL)
+SIZES = {
+    "narrow": NARROW,
+    "narrow, slow memory": replace(NARROW, word_bits=36, memory_latency=4),
+    "wide": WIDE,
+    "wide, 16 lanes": replace(WIDE, lanes=16),
+    "ulx3s-25f": SHIPPED,
+}
+
+
+class Ports(wiring.Component):
+    """A block without the ``ready`` of its streams that are always ready.
+
+    Those are constants, which Amaranth refuses as ports of a top module.
+    """
+
+    def __init__(self, core):
+        self.core, self.inner, members = core, {}, {}
+        for path, member, value in core.signature.flatten(core):
+            if not isinstance(value, Const):
+                name = "__".join(map(str, path))
+                self.inner[name] = Value.cast(value)
+                members[name] = member.flow(self.inner[name].shape())
+        super().__init__(members)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.core = self.core
+        for name, inner in self.inner.items():
+            outer, is_input = getattr(self, name), self.signature.members[name].flow == wiring.In
+            m.d.comb += inner.eq(outer) if is_input else outer.eq(inner)
+        return m
+
+
+def sizes(*quick, slow=()):
+    names = [*quick, *(pytest.param(name, marks=pytest.mark.slow) for name in slow)]
+    return pytest.mark.parametrize("size", names)
+
+
+def bench(design, name, simulator, **parameters):
+    path = Path(__file__).with_name(f"{name}_bench.py")
+    run_bench(Ports(design), path, simulator=simulator, parameters=parameters)
+
+
+def bench_sized(block, name, simulator, size):
+    bench(block(Layouts(SIZES[size])), name, simulator, size=asdict(SIZES[size]))
+
+
+@pytest.mark.parametrize(("depth", "slack"), [(12, 5), pytest.param(4, 0, marks=pytest.mark.slow)])
+def test_queue(simulator, depth, slack):
+    bench(Queue(16, depth, slack=slack), "queue", simulator, depth=depth, slack=slack)
+
+
+@pytest.mark.parametrize("depth", [0, 1, 16])
+def test_landing(simulator, depth):
+    bench(Landing(16, depth), "landing", simulator, depth=depth)
+
+
+@pytest.mark.parametrize("lanes", [4, pytest.param(1, marks=pytest.mark.slow)])
+def test_bank(simulator, lanes):
+    bench(Bank(lanes, 8), "bank", simulator, lanes=lanes, depth=8)
+
+
+@sizes("wide", slow=["narrow"])
+def test_reporter(simulator, size):
+    bench_sized(Reporter, "reporter", simulator, size)
+
+
+@sizes("narrow", slow=["ulx3s-25f"])
+def test_tally(simulator, size):
+    bench_sized(Tally, "tally", simulator, size)
+
+
+@sizes("narrow", "wide", slow=["narrow, slow memory", "ulx3s-25f"])
+def test_scheduler(simulator, size):
+    bench_sized(Scheduler, "scheduler", simulator, size)
+
+
+@sizes("wide")
+def test_splitter(simulator, size):
+    bench_sized(Splitter, "splitter", simulator, size)
+
+
+@sizes("wide", slow=["ulx3s-25f"])
+def test_row_memory(simulator, size):
+    bench_sized(RowMemory, "row_memory", simulator, size)
+
+
+@sizes("wide", slow=["ulx3s-25f"])
+def test_row_walker(simulator, size):
+    bench_sized(RowWalker, "row_walker", simulator, size)
+
+
+@sizes("wide", slow=["ulx3s-25f"])
+def test_synapses(simulator, size):
+    bench_sized(Synapses, "synapses", simulator, size)
+
+
+@sizes("wide", slow=["wide, 16 lanes"])
+def test_accumulators(simulator, size):
+    bench_sized(Accumulators, "accumulators", simulator, size)
+
+
+@sizes("wide")
+def test_sequencer(simulator, size):
+    bench_sized(Sequencer, "sequencer", simulator, size)
+
+
+@sizes("wide", slow=["ulx3s-25f"])
+def test_neurons(simulator, size):
+    bench_sized(Neurons, "neurons", simulator, size)
