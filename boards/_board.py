@@ -89,8 +89,8 @@ class Engine:
         nextpnr's placement seeds, which the build tries in turn until one meets the clock.
     datapaths:
         How many neurons it updates, and how many synapses it delivers, in one clock: 1 or 4. Each
-        datapath takes 4 multipliers. Four need 36-bit words, a latency of 4 and at least 8 lanes;
-        an engine that lacks any of those has one.
+        datapath takes 4 multipliers. Four need 36-bit words, a latency of 4, and at least 8 lanes,
+        128 accumulators and 4 words a bank; an engine that lacks any of those has one.
     lut_ram:
         Keep the link's queues and the neurons' timers in LUT RAM, when all block RAM is in use.
     """
@@ -112,8 +112,9 @@ class Engine:
 
     def __post_init__(self) -> None:
         # A board file may change any field of a shipped engine without knowing of `datapaths`.
+        unsuited = self.word_bits == 32 or self.memory_latency == 1 or self.lanes == 4
         if self.datapaths == 4 and (
-            self.word_bits == 32 or self.memory_latency == 1 or self.lanes == 4
+            unsuited or self.accumulators == 64 or self.bank_words in (1, 2)
         ):
             object.__setattr__(self, "datapaths", 1)
 

@@ -55,6 +55,9 @@ def checked(board: Board) -> Board:
     )
     if not all(each.command for each in programmers):
         raise _wrong("programmers: a command", "a program and its arguments", ())
+    engine = checked_engine(board.engine)
+    if board.family == "ice40" and engine.datapaths > 1:
+        raise _wrong("engine.datapaths", "1 on an iCE40", engine.datapaths)
     if not isinstance(board.usb_interface, int | None):
         raise _wrong("usb_interface", "a number counted from 0, or None", board.usb_interface)
     return replace(
@@ -63,7 +66,7 @@ def checked(board: Board) -> Board:
         baud=_count("baud", board.baud),
         usb_id=(usb_id[0], usb_id[1]),
         programmers=programmers,
-        engine=checked_engine(board.engine),
+        engine=engine,
         **controls,  # type: ignore[arg-type]
     )
 

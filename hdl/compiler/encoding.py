@@ -54,7 +54,8 @@ def encode(instructions: Sequence[Instruction], *, wide: bool) -> Code:
             stretch.append(_word(body[0]))
         else:
             # The stretch must end on a row. Each word of padding would cost a clock, so its last
-            # instructions become split ones instead, unless they may be in a loop.
+            # instructions become split ones instead, unless they may be in a loop. So six
+            # plain instructions become one row of four, and two rows of one.
             padding = -len(stretch) % COLUMNS * looped
             whole = (len(stretch) + padding) // COLUMNS * COLUMNS
             words += (stretch + [0] * padding)[:whole]

@@ -30,8 +30,9 @@ LEAST_DELAY_LINE = 256
 #: The driver sends a step's samples in commands of at most this many.
 SAMPLES_A_COMMAND = 32
 
-# A quicker layout is chosen unless its delay line is worse than the best one's by this factor, and
-# spikes are counted on the chip unless that makes it worse by the second.
+# A layout whose delay line cannot overflow comes first. Among the others, a quicker one is chosen
+# unless its delay line is worse than the best one's by this factor. Spikes are counted on the chip
+# unless that makes it worse by the second.
 _LINE_FOR_SPEED, _LINE_FOR_COUNTS = 2 / 3, 1 / 2
 # With a shorter ring, to overlap would cut the rows into many more runs.
 _LEAST_RING_TO_OVERLAP = 4
@@ -143,21 +144,20 @@ def compile_image(
     def layouts() -> Iterator[Image]:
         """From the quickest to the smallest. A narrow engine has only one."""
         for width in sorted({size.datapaths, 1}, reverse=True):
-            program = write_program(q, groups := find_groups(q, width), sent, wide=wide)
+            program = write_program(q, find_groups(q, width), sent, wide=wide)
             yield (image := _build(q, program, size, overlap=wide))
             if image.ring.overlap:
                 yield _build(q, program, size, overlap=False)
-            if not groups.vector:
-                break
 
     tried = []
     for image in layouts():
         tried.append(image)
-        if image.fits and image.delay_line_share >= _LINE_FOR_SPEED:
+        if image.fits and image.delay_line_share == 1:
             break
-    if fitting := [each for each in tried if each.fits]:
-        enough = _LINE_FOR_SPEED * max(each.delay_line_share for each in fitting)
-        image = next(each for each in fitting if each.delay_line_share >= enough)
+    else:
+        if fitting := [each for each in tried if each.fits]:
+            enough = _LINE_FOR_SPEED * max(each.delay_line_share for each in fitting)
+            image = next(each for each in fitting if each.delay_line_share >= enough)
     if len(counted) and image.fits:
         program = write_program(q, image.program.groups, on_chip, wide=wide)
         counting = _build(q, program, size, overlap=image.ring.overlap, counts=True)
@@ -195,14 +195,17 @@ def _build(
 
     start = len(rows.words) + -len(rows.words) % (layouts.span if program.code.aligned else 1)
     end, table = start + len(program.words), None
+    # An update may make like neurons differ, which can undo the loops and double the instructions.
+    growth = 2 * program.code.clocks * size.datapaths - len(program.words)
     if counts:
+        end += min(growth, max(0, size.memory_words - end) // 16)
         # The table starts on a page of its own size, so that a node's count is found with no adder.
         table = end + -end % (1 << layouts.node_bits)
-        end = table + len(program.nodes)
+        end, growth = table + len(program.nodes), 0
     fixed = end + program.fresh + marks
     free = max(0, size.memory_words - fixed)
     # A delay line that cannot have all that it might need still leaves the program room to grow.
-    spare = min(len(program.words), max(0, free - LEAST_DELAY_LINE) // 8) * (not counts)
+    spare = min(growth, max(0, free - LEAST_DELAY_LINE) // 8)
     delay_line = marks + (waiting if waiting <= free else free - spare)
 
     items = 2 + len(circuit.limit) + len(circuit.limit) // SAMPLES_A_COMMAND

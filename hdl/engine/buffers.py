@@ -70,8 +70,9 @@ class Landing(wiring.Component):
     Parameters
     ----------
     depth:
-        How many places it has. With 1 it is a register. With 0 it is only wires, and the one place
-        is a register of the consumer's, which must be ready whenever it holds nothing.
+        How many places it has: 0, 1, or at least 3. With 1 it is a register. With 0 it stores
+        nothing, and the word goes straight into a register of the consumer's, such as the
+        reporter's. It then has room again once the consumer is ready again.
 
     Members
     -------

@@ -108,20 +108,21 @@ class Scheduler(wiring.Component):
         # `due` says that the delay line has entries left for this step. Without overlap they go
         # first. With it they are for later steps, so they only fill the gaps between the spikes.
         due, marker, popping = Signal(), Signal(_MARKER), Signal()
-        first, spikes, count = entries.o.payload, reporter.sources, tally.accesses
+        first, spikes, access = entries.o.payload, reporter.sources, tally.accesses
         if wide:
             spikes_may_go = settings.overlap | ~due
             wants_line = (
                 due & ~marker.as_value().any() & ~delayed(m, spikes.valid & spikes_may_go, 1)
             )
             room, overruled = entries.room, self.fresh.valid
-            # A request and the stack's flag both linger for a clock after they were served.
+            # A request and the stack's flag both stay up for a clock after they were served.
             served, popped = self.taken, delayed(m, stack.pop, 1)
         else:
             spikes_may_go, wants_line = ~due, due
-            # The one place for an entry is free as soon as its run starts. The neurons leave their
-            # spikes when all else is done, and what lingers finds its place taken.
+            # The one place for an entry is free as soon as its run starts.
             room = entries.room | entries.o.valid & self.runs.ready
+            # The neurons leave their spikes when all else is done. And nothing can be served twice,
+            # since the first read has taken the only place.
             overruled = served = popped = Const(0)
 
         # The side port's users, most urgent first: a fresh spike, the rest of a row, an entry that
@@ -130,7 +131,7 @@ class Scheduler(wiring.Component):
         defers, waits = self.deferred.valid, entries.o.valid & first.waits
         writes = overruled | defers | waits
         wants_pop = popping & stack.filled & items.room & ~popped
-        may_fetch = ~writes & ~wants_pop & ~count.valid & room
+        may_fetch = ~writes & ~wants_pop & ~access.valid & room
         has_spike = spikes.valid | request.spike & ~served
         wants_spike = has_spike & spikes_may_go
         fetches = may_fetch & ((wants_spike if wide else has_spike) | wants_line)
@@ -142,24 +143,24 @@ class Scheduler(wiring.Component):
             line.push.eq((defers | waits) & ~overruled | request.mark),
             entries.o.ready.eq(Mux(first.waits, ~overruled & ~defers, self.runs.ready)),
             stack.pop.eq(wants_pop & ~writes),
-            count.ready.eq(~writes & ~wants_pop),
+            access.ready.eq(~writes & ~wants_pop),
             spikes.ready.eq(may_fetch & spikes_may_go),
         ]
         m.d.sync += self.taken.eq(may_fetch & wants_spike & ~spikes.valid | reads | marker.program)
 
         later, port = Signal(layouts.entry), Signal.like(self.memory.request)
-        counts = count.valid & count.ready
+        accesses = access.valid & access.ready
         m.d.comb += [
             later.eq(first.entry),
             later.wait.eq(first.entry.wait - 1),
-            port.write.eq(line.push | stack.push | counts & count.payload.write | request.write),
-            port.valid.eq(port.write | wants_pop | counts | fetches | reads),
+            port.write.eq(line.push | stack.push | accesses & access.payload.write | request.write),
+            port.valid.eq(port.write | wants_pop | accesses | fetches | reads),
             port.data.eq(
                 _first_of(
                     (stack.push, self.fresh.payload),
                     (defers, self.deferred.payload),
                     (waits, later),
-                    (count.valid, count.payload.count),
+                    (access.valid, access.payload.count),
                     (request.write, request.word),
                 )
             ),
@@ -167,7 +168,7 @@ class Scheduler(wiring.Component):
                 _first_of(
                     (line.push, line.tail),
                     (stack.push | wants_pop, stack.address),
-                    (count.valid, count.payload.address),
+                    (access.valid, access.payload.address),
                     (due & ~wants_spike, line.head),
                     (spikes.valid, spikes.payload),
                     (Const(1), request.address),
@@ -190,7 +191,7 @@ class Scheduler(wiring.Component):
         is_marker = arrives(queued.as_value()).any()
         m.d.comb += [
             tally.table.eq(settings.counts),
-            tally.arrived.valid.eq(arrives(counts & ~count.payload.write)),
+            tally.arrived.valid.eq(arrives(accesses & ~access.payload.write)),
             tally.arrived.payload.eq(word),
             items.reserve.eq(stack.pop | reads),
             items.arrived.valid.eq(arrives(items.reserve)),

@@ -37,7 +37,7 @@ class Accumulators(wiring.Component):
     Members
     -------
     additions : In(a stream of addition_layout for each column)
-        One that is taken is in the sum for any later gather.
+        One that is taken is in the sum for any later gather. A marker may wait as an addition does.
     gathers : In(stream of gather_layout, always ready)
     gathered : Out(GATHERED)
         ``LATENCY`` clocks after a gather. Without ``vector``, each datapath gets the same.

@@ -127,7 +127,8 @@ class Neurons(wiring.Component):
 
     def _number(self, m: Module, used: Value, vector: Value, bits: int) -> Value:
         """The next accumulator or timer. They are numbered in the order of their use."""
-        # A vector instruction skips to a whole row, so the number of that row is kept as well.
+        # `scalar` is the next free number, and `row` the next row that is wholly free, which is
+        # where a vector instruction goes on.
         scalar, row = Signal(bits), Signal(bits - COLUMN_BITS)
         with m.If(self.rewind):
             m.d.sync += [scalar.eq(0), row.eq(0)]

@@ -4,7 +4,8 @@ A dense block is a header and at least three dense words, so a row starts at mos
 header is written for the row that it lies in, which leaves little to work out here:
 
 - ``target`` is the first accumulator that a dense word in column 0 of that row would have;
-- ``value`` is the number of the block's words in later rows, less 4.
+- ``value`` is the number of the block's words in later rows, less 4. That makes it negative just
+  when the block ends in the next row, so the test is one bit.
 """
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed

@@ -57,6 +57,47 @@ def test_a_network_with_no_room_for_groups_runs_singly(both):
     both(network(4095), steps=4, inputs={"in": np.eye(4, 2)}, trace=["out[0:6]", "out[-6:]"])
 
 
+def test_sorting_that_breaks_up_dense_rows_is_undone_if_they_then_do_not_fit():
+    net, cells = Network("1 ms"), np.arange(256)
+    net.add("in", "input", 1200)
+    net.add("wave", "analog", 512)
+    net.add("out", "lif", 256, tau="10 ms", threshold=2.0 ** (cells % 8))
+    # With two graded sources of its own for each neuron, no group is worth while.
+    net.connect("wave", "out", 0.01, pairs=(np.arange(512), np.arange(512) // 2))
+    bands = np.arange(1200)[:, None] % 8 == cells // 32
+    net.connect("in", "out", bands * 0.1 * 2.0 ** (cells % 8), bits=8)
+    assert image(net, NARROW).fits and image(net).fits
+
+
+def test_a_delay_line_that_was_safe_stays_safe():
+    net = delayed_ring(36, 512)
+    net.connect("cells", "cells[0]", 1e-4, "1 ms")
+    assert image(net, NARROW).delay_line_share == image(net).delay_line_share == 1
+
+
+@pytest.mark.parametrize("counted", [(), (0,)])
+def test_a_short_delay_line_leaves_room_for_loops_to_be_undone(counted):
+    def circuit(bias):
+        net, cells = Network("1 ms"), np.arange(512)
+        net.add("cells", "lif", 512, tau="10 ms", threshold=1, bias=bias, v_range=4)
+        net.connect("cells", "cells", 0.01, "60 ms", pairs=(cells, (cells + 1) % 512))
+        return flatten(net)
+
+    q = quantise(circuit(0.05))
+    old = compile_image(q, BOARD.engine, counted=counted)
+    changed = quantise(circuit(np.linspace(0.04, 0.06, 512)), like=q)
+    new = compile_image(changed, BOARD.engine, counted=counted, like=old)
+    assert old.delay_line_share < 1 and len(new.program.words) > 50 * len(old.program.words)
+    assert old.can_become(new)
+
+
+@pytest.mark.parametrize(
+    "change", [{"lanes": 4}, {"word_bits": 32}, {"memory_latency": 1}, {"accumulators": 64}]
+)
+def test_a_changed_copy_that_cannot_have_four_datapaths_has_one(change):
+    assert boards.get(replace(BOARD, engine=replace(BOARD.engine, **change))).engine.datapaths == 1
+
+
 def test_members_of_a_group_may_differ_in_everything_but_their_model(both):
     rng, net, size = np.random.default_rng(0), Network("1 ms"), 24
     net.add("in", "input", 6)
