@@ -6,6 +6,9 @@ from amaranth.hdl import Shape, ShapeLike
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+#: How many entries, stacked words or counted spikes a wide engine has under way at once.
+AHEAD = 16
+
 
 class Queue(wiring.Component):
     """A first-in, first-out queue whose output comes from a register, two clocks after its input.

@@ -53,6 +53,21 @@ def side_port(layouts: Layouts) -> wiring.Signature:
     return wiring.Signature({"request": Out(data.StructLayout(request)), "word": In(bits)})
 
 
+def user_port(layouts: Layouts) -> wiring.Signature:
+    """One user's share of the side port. It is served in a clock with ``valid`` and ``ready``.
+
+    It may change its mind until then. ``arrived`` says that ``word`` answers one of its reads.
+    """
+    bits = layouts.size.word_bits
+    asks = {
+        "valid": Out(1),
+        "write": Out(1),
+        "address": Out(layouts.address_bits),
+        "data": Out(bits),
+    }
+    return wiring.Signature({**asks, "ready": In(1), "arrived": In(1), "word": In(bits)})
+
+
 class Pipeline(wiring.Component):
     """What the scheduler feeds: the main memory, the synapses, the accumulators and the neurons.
 
