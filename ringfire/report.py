@@ -15,8 +15,9 @@ from golden.circuit import flatten
 from golden.errors import checked_keywords
 from golden.network import Network
 from hdl.compiler.bound import error_bound
-from hdl.compiler.image import SAMPLES_A_COMMAND, Image, compile_image, least_resources, shortages
+from hdl.compiler.image import SAMPLES_A_COMMAND, Image, least_resources, shortages
 from hdl.compiler.loss import Loss
+from hdl.compiler.planner import compile_images
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.compiler.rounding import Rounding, roundings
 from hdl.protocol import ITEM_BITS
@@ -191,9 +192,9 @@ def check(network: Network, board: str | boards.Board | None = None) -> Report:
     if all(any(n > _HOPELESS * most for n, most in f.resources.values()) for f in least.values()):
         fits, notes = least, (*notes, "it is far too large, so its needs are lower bounds")
     else:
-        fits = {}
+        fits, images = {}, compile_images(q, (each.engine for each in chosen))
         for each in chosen:
-            size, image = each.engine, compile_image(q, each.engine)
+            size, image = each.engine, images[each.engine]
             fits[each.name] = Fit(image.resources, size.clock_hz)
             if image.fits:
                 notes += tuple(note for note in advice(size, image) if note not in notes)

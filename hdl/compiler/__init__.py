@@ -9,7 +9,7 @@ It works in three passes. The first is the same for every board, and is all that
    update together, each with its words of ``state``. ``assembler`` and ``encoding`` make words of
    them.
 3. ``image`` lays the taps out as ``rows`` and ``dense`` blocks beside that program, for one
-   engine's capacity. ``clocks`` bounds the time of a step.
+   engine's capacity. ``planner`` chooses among its layouts, and ``clocks`` bounds a step's time.
 
 ``bound``, ``loss`` and ``rounding`` say what the first pass cost in accuracy.
 """

@@ -6,8 +6,8 @@ words, the counts of spikes if there are any, the stack of fresh spikes, and the
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from hdl.packing import largest
 from hdl.protocol import ITEM_BITS
 
 from .clocks import step_clocks
-from .groups import find_groups, still_suit
-from .program import SKIPPED, Observed, Program, write_program
+from .program import SKIPPED, Program
 from .quantised import Quantised
 from .rows import Placed, Ring, Rows, lay_out
 
@@ -30,10 +29,6 @@ LEAST_DELAY_LINE = 256
 #: The driver sends a step's samples in commands of at most this many.
 SAMPLES_A_COMMAND = 32
 
-# A layout whose delay line cannot overflow comes first. Among the others, a quicker one is chosen
-# unless its delay line is worse than the best one's by this factor. Spikes are counted on the chip
-# unless that makes it worse by the second.
-_LINE_FOR_SPEED, _LINE_FOR_COUNTS = 2 / 3, 1 / 2
 # With a shorter ring, to overlap would cut the rows into many more runs.
 _LEAST_RING_TO_OVERLAP = 4
 
@@ -118,55 +113,7 @@ def least_resources(circuit: Circuit, size: boards.Engine) -> dict[str, tuple[in
     }
 
 
-def compile_image(
-    q: Quantised,
-    size: boards.Engine,
-    recorded: Ints | tuple[()] = (),
-    traced: Ints | tuple[()] = (),
-    counted: Ints | tuple[()] = (),
-    like: Image | None = None,
-) -> Image:
-    """The quickest layout of ``q`` that fits the engine ``size``, or else the smallest.
-
-    The spikes of the nodes ``recorded`` are sent to the host, and the potentials of those
-    ``traced``. Those ``counted`` are counted on the chip or, if the result has no ``counts``, sent
-    too. With ``like``, it makes the same choices as that image, to take its place in an update.
-    """
-    wide = Layouts(size).wide
-    on_chip, sent = Observed(recorded, traced, counted), Observed([*recorded, *counted], traced)
-    if like is not None:
-        groups = like.program.groups
-        groups = groups if still_suit(groups, q) else find_groups(q, 1)
-        program = write_program(q, groups, sent if like.counts is None else on_chip, wide=wide)
-        image = _build(q, program, size, overlap=like.ring.overlap, counts=like.counts is not None)
-        return replace(image, counts=like.counts, queue=like.queue)
-
-    def layouts() -> Iterator[Image]:
-        """From the quickest to the smallest. A narrow engine has only one."""
-        for width in sorted({size.datapaths, 1}, reverse=True):
-            program = write_program(q, find_groups(q, width), sent, wide=wide)
-            yield (image := _build(q, program, size, overlap=wide))
-            if image.ring.overlap:
-                yield _build(q, program, size, overlap=False)
-
-    tried = []
-    for image in layouts():
-        tried.append(image)
-        if image.fits and image.delay_line_share == 1:
-            break
-    else:
-        if fitting := [each for each in tried if each.fits]:
-            enough = _LINE_FOR_SPEED * max(each.delay_line_share for each in fitting)
-            image = next(each for each in fitting if each.delay_line_share >= enough)
-    if len(counted) and image.fits:
-        program = write_program(q, image.program.groups, on_chip, wide=wide)
-        counting = _build(q, program, size, overlap=image.ring.overlap, counts=True)
-        if counting.fits and counting.delay_line_share >= _LINE_FOR_COUNTS * image.delay_line_share:
-            return counting
-    return image
-
-
-def _build(
+def build_image(
     q: Quantised, program: Program, size: boards.Engine, *, overlap: bool, counts: bool = False
 ) -> Image:
     """Lay out ``q`` beside ``program``. It has ``overlap`` only if that is of use."""
@@ -211,6 +158,9 @@ def _build(
     items = 2 + len(circuit.limit) + len(circuit.limit) // SAMPLES_A_COMMAND
     quiet, events = step_clocks(program, rows, last_turn, items, layouts, counts=counts)
     longest = largest(layouts.entry, "count")
+    # Loops can shrink a program below the quick estimate, by which a run is refused all the same.
+    needed = fixed + min(waiting, LEAST_DELAY_LINE)
+    least, _ = least_resources(circuit, size)["memory words"]
     # The host leaves out the inputs that have no taps.
     sent = np.unique(rows.source[rows.source >= len(program.nodes)])
     return Image(
@@ -227,7 +177,7 @@ def _build(
             "nodes": (len(program.nodes), size.nodes),
             "state words": (program.state_words, size.state_words),
             "accumulators": (program.accumulators, size.accumulators),
-            "memory words": (fixed + min(waiting, LEAST_DELAY_LINE), size.memory_words),
+            "memory words": (max(needed, least), size.memory_words),
             "taps of one source at one delay": (int(rows.count.max(initial=0)), longest),
             "sources": (len(sources), 1 << (ITEM_BITS - 1)),
         },

@@ -7,7 +7,7 @@ from functools import partial
 
 import boards
 from golden.circuit import flatten
-from hdl.compiler.image import compile_image
+from hdl.compiler.planner import compile_image
 from hdl.compiler.quantise import quantise
 from ringfire.network import Network
 from ringfire.runtime.session import run

@@ -16,7 +16,8 @@ import boards
 from golden.arrays import Counts, Floats
 from golden.circuit import Circuit
 from golden.errors import InputError, RunError
-from hdl.compiler.image import Image, compile_image, least_resources, shortages
+from hdl.compiler.image import Image, least_resources, shortages
+from hdl.compiler.planner import compile_image
 from hdl.compiler.program import write_setup
 from hdl.compiler.quantise import Quantised, quantise
 from hdl.packing import largest, pack

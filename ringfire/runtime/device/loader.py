@@ -127,7 +127,10 @@ class Loader:
         """Run the program at ``start`` for ``steps`` steps, with no synapses."""
         point = self._point(start, length, self._size.memory_words - _SETUP_LINE, 1)
         items = np.array([*point, command(Op.STEP, steps)])
-        seconds = 2 * length / self._size.clock_hz
+        # With its loops, it has up to three instructions for each state word, accumulator or node.
+        size = self._size
+        clocks = length + 3 * max(size.state_words, size.accumulators, size.nodes)
+        seconds = 2 * clocks / size.clock_hz
         return Request(items, steps=steps, step_seconds=seconds, forms=_CHECKED)
 
     def _point(self, start: int, length: int, queue: int, marks: int) -> list[int]:

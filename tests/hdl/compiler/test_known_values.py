@@ -10,8 +10,8 @@ import pytest
 import boards
 from golden.circuit import flatten
 from hdl.compiler.bound import FLOAT_SLACK, error_bound
-from hdl.compiler.image import compile_image
 from hdl.compiler.loss import Loss
+from hdl.compiler.planner import compile_image
 from hdl.compiler.quantise import quantise
 from hdl.compiler.scales import Scales
 from ringfire import InputError, Network, Session, run

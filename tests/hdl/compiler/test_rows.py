@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import boards
 from golden.circuit import flatten
-from hdl.compiler.image import compile_image
+from hdl.compiler.planner import compile_image
 from hdl.compiler.quantise import quantise
 from hdl.compiler.rows import Placed, Ring, lay_out
 from hdl.compiler.taps import DENSE_UNIT

@@ -18,6 +18,7 @@ def cases():
         ("icebreaker", 30, 300),
         ("ulx3s-25f", 12, 100),
         ("icebreaker-dense", 0, 40),
+        ("ulx3s-25f-dense", 0, 20),
         ("ulx3s-45f", 0, 5),
         ("ulx3s-85f", 0, 10),
     ):

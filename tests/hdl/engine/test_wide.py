@@ -1,6 +1,8 @@
 """What only an engine with four datapaths does: groups, loops, overlap, and falling back."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +10,15 @@ import pytest
 import boards
 import ringfire
 from golden.circuit import flatten
-from hdl.compiler.image import compile_image
+from hdl.compiler.planner import compile_image
 from hdl.compiler.quantise import quantise
+from hdl.protocol import Op
 from ringfire import Network, RunError, Session
+from ringfire.runtime.device.channel import Request
+from ringfire.runtime.device.driver import Device
+from ringfire.runtime.device.items import command
 from sim.random_networks import random_network
+from sim.virtual.board import VirtualBoard
 
 BOARD = boards.get("ulx3s-25f")
 #: The 25F's engine as it was first released.
@@ -98,6 +105,16 @@ def test_a_changed_copy_that_cannot_have_four_datapaths_has_one(change):
     assert boards.get(replace(BOARD, engine=replace(BOARD.engine, **change))).engine.datapaths == 1
 
 
+def test_the_manuals_worked_example_has_the_words_that_are_loaded():
+    page = (Path(__file__).parents[3] / "docs/architecture.md").read_text(encoding="utf-8")
+    shown = [int(word, 16) for word in re.findall(r"^\| \d \| `(\w{9})` \|", page, re.M)]
+    net = Network("1 ms")
+    net.add("in", "input")
+    net.add("out", "lif", tau="10 ms", threshold=1)
+    net.connect("in", "out", 1.5, delay="10 ms")
+    assert compile_image(quantise(flatten(net)), BOARD.engine, [1]).words.tolist() == shown
+
+
 def test_members_of_a_group_may_differ_in_everything_but_their_model(both):
     rng, net, size = np.random.default_rng(0), Network("1 ms"), 24
     net.add("in", "input", 6)
@@ -165,3 +182,19 @@ def test_an_update_keeps_its_groups_when_their_members_come_to_differ(assert_sam
             session.update(network(np.arange(8) % 3 * 0.1, np.arange(8) % 2 * 0.2))
             results.append(session.run(steps=25))
     assert_same(*results)
+
+
+def test_a_new_host_may_stop_a_step_at_any_clock(assert_same):
+    """The old network has taps, loops and counts under way. None of it may reach the new one."""
+    busy, (network, inputs) = delayed_ring(12, 64), random_network(1, 20)
+    busy.connect("cells", "cells[:8]", 0.01, "2 ms")
+    settings = {"steps": 20, "inputs": inputs, "trace": "n0[0]"}
+    expected, link = ringfire.run(network, **settings), VirtualBoard(BOARD)
+    link.close = lambda: None
+    for clocks in range(3000, 3400, 37):
+        device = Device(link, "old host")
+        Session(busy, on=device, count="cells")
+        link.write(device._channel._frame(Request(np.array([command(Op.STEP, 4000)]))).frame)
+        link.run(clocks, until_idle=False)
+        assert link.busy_led
+        assert_same(ringfire.run(network, on=Device(link, "new host"), **settings), expected)

@@ -13,7 +13,9 @@ CLOCKS = {
     "icebreaker": {"delay512": 1209, "dense": 1290, "tnli": 448, "resonators": 2086},
     "icebreaker-dense": {"dense": 781},
     "ulx3s-25f": {"delay512": 268, "dense": 690, "tnli": 180, "resonators": 1865},
+    "ulx3s-25f-dense": {"dense": 384},
 }
+CLOCKS |= dict.fromkeys(("ulx3s-45f", "ulx3s-85f"), CLOCKS["ulx3s-25f"])
 
 
 @pytest.mark.parametrize(
