@@ -179,7 +179,8 @@ class Neurons(wiring.Component):
     ) -> None:
         """Read and write the timers, and leave the spikes, which are named by their numbers."""
         size, results = self._layouts.size, [datapath.result for datapath in datapaths]
-        node = delayed(m, node, 1)
+        # LUT RAM is slow to address and block RAM slow to answer, so each has a register there.
+        early, node = node, delayed(m, node, 1)
         asked = delayed(m, node, _DATAPATH - 2)
         finished = delayed(m, asked, _RESULT - _DATAPATH)
         keeps = Cat(vector[_RESULT] | (finished[:COLUMN_BITS] == k) for k in range(COLUMNS))
@@ -191,12 +192,12 @@ class Neurons(wiring.Component):
         )
         reader, writer = ram.read_port(), ram.write_port(granularity=1)
         m.d.comb += [
-            reader.addr.eq(node[COLUMN_BITS:]),
+            reader.addr.eq((node if size.lut_ram else early)[COLUMN_BITS:]),
             writer.addr.eq(delayed(m, finished[COLUMN_BITS:], 1)),
             writer.data.eq(delayed(m, Cat(result.timer for result in results), 1)),
             writer.en.eq(delayed(m, Cat(result.node for result in results) & keeps, 1)),
         ]
-        timers = list(delayed(m, reader.data, _DATAPATH - 3))
+        timers = list(delayed(m, reader.data, _DATAPATH - 2 - size.lut_ram))
         shared = Array(timers)[asked[:COLUMN_BITS]]
         for datapath, own in zip(datapaths, timers, strict=True):
             m.d.comb += datapath.timer.eq(delayed(m, Mux(vector[_DATAPATH], own, shared), 1))
