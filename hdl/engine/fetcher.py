@@ -171,6 +171,8 @@ class Fetcher(wiring.Component):
                 self.markers.ready.eq(entries.room),
             ]
         else:
-            with m.If(self.markers.valid):
-                m.d.comb += [self.runs.valid.eq(1), run.program.eq(1)]
-            m.d.comb += self.markers.ready.eq(self.runs.ready)
+            m.d.comb += [
+                self.runs.valid.eq(entries.o.valid & ~first.waits | self.markers.valid),
+                run.program.eq(self.markers.valid),
+                self.markers.ready.eq(self.runs.ready),
+            ]
