@@ -11,7 +11,7 @@ from hdl.link.framer import Framer
 from hdl.link.packer import Packer
 from hdl.link.reply_queue import ReplyQueue
 from hdl.protocol import REPLY
-from hdl.stages.logic import delayed
+from hdl.stages.logic import delayed, wire_by_name
 
 from .controller import Controller
 from .layouts import Layouts
@@ -76,7 +76,7 @@ class Engine(wiring.Component):
             (controller, stepper, "settings begin request sample turn"),
             (stepper, controller, "taken replying overflow saturated done"),
         ):
-            m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
+            wire_by_name(m, source, sink, names)
         m.d.comb += [
             stepper.stop.eq(deframer.sync),
             packer.forms.eq(controller.forms),

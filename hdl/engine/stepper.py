@@ -6,6 +6,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out, connect
 
 from hdl.protocol import REPLY
+from hdl.stages.logic import wire_by_name
 
 from .layouts import RING_BITS, Layouts
 from .narrow.pipeline import NarrowPipeline
@@ -76,6 +77,6 @@ class Stepper(wiring.Component):
             (self, pipeline, "settings begin sample turn stop"),
             (pipeline, self, "saturated done"),
         ):
-            m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
+            wire_by_name(m, source, sink, names)
         m.d.comb += self.working.eq(scheduler.working | pipeline.active)
         return m

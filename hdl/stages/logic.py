@@ -22,6 +22,11 @@ def delayed(
     return value
 
 
+def wire_by_name(m: Module, source: object, sink: object, names: str) -> None:
+    """Drive each of ``sink``'s members in ``names``, a spaced list, from ``source``'s namesake."""
+    m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
+
+
 def add_with_carry(a: Value, b: Value, carry: Value) -> Value:
     """``a + b + carry`` in one carry chain. ``a`` and ``b`` are signed; ``carry`` is a bit."""
     # An extra lowest bit adds 1 to ``carry``, which carries out exactly when that is 1.

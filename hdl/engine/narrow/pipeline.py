@@ -4,6 +4,8 @@ from amaranth import Module, ResetInserter
 from amaranth.build import Platform
 from amaranth.lib.wiring import connect, flipped
 
+from hdl.stages.logic import wire_by_name
+
 from ..ports import Pipeline
 from .accumulators import Accumulators
 from .memory import MainMemory
@@ -55,7 +57,7 @@ class NarrowPipeline(Pipeline):
             (accumulators, neurons, "gathered"),
             (neurons, self, "saturated done"),
         ):
-            m.d.comb += [getattr(sink, name).eq(getattr(source, name)) for name in names.split()]
+            wire_by_name(m, source, sink, names)
         m.d.comb += [
             neurons.rewind.eq(self.begin),
             self.deferred.valid.eq(synapses.defer),
