@@ -66,11 +66,11 @@ def design(board: Board) -> Design:
     """What ``hdl.build`` places on ``board`` for ``--design engine``."""
     size = board.engine
     plain = Design(SerialEngine(board), size.clock_hz, seeds=size.seeds, no_rw_check=True)
-    # The wire delays are those that nextpnr finds between neighbours in a chip as full as this.
+    # The wire delays are about those of a short route in nextpnr's timing reports.
     if board.family == "ice40":
         # Unless it is told, Yosys maps for the HX family, which is nearly three times as fast.
         return replace(plain, wire_ps=1700, synth_options=("-device", "u"))
     # A LUT of 5 to 7 inputs takes 2 to 8 of the ECP5's, which the wide engine cannot spare.
-    # nextpnr's default placer does much worse than this one on a design as large.
+    # The engine's timing was closed with nextpnr's static placer, and not with its default one.
     options = ("--placer", "static")
     return replace(plain, wire_ps=900, synth_options=("-nowidelut",), nextpnr_options=options)

@@ -124,8 +124,8 @@ def _inferred(m: Module, a: Value, b: Value, latency: int, started: Signal | Non
 def _mult18(m: Module, a: Value, b: Value, latency: int, started: Signal | None) -> Value:
     """``a * b`` after ``latency`` clocks, 2 or 3, from one ``MULT18X18D`` of an ECP5.
 
-    The ports and parameters are those of Lattice's FPGA-TN-02205, "ECP5 sysDSP Usage Guide". Yosys
-    infers this block too, but never uses its registers.
+    The ports and parameters are those of Yosys's declaration of the cell. Yosys infers this block
+    too, but without its registers.
     """
     wide_a, wide_b, product = Signal(_MULT18_BITS), Signal(_MULT18_BITS), Signal(2 * _MULT18_BITS)
     m.d.comb += [wide_a.eq(a), wide_b.eq(b)]
