@@ -1,28 +1,17 @@
 """Each gather gets the sum of the additions taken before it, and none waits without a cause."""
 
 import cocotb
-from engine_blocks import fields, joined, junk, parted, started
+from engine_blocks import fields, joined, junk, started, terms
 
 from hdl.engine.layouts import WORD_LANES
 from hdl.engine.wide.accumulators import Accumulators, gather_layout
 from hdl.engine.wide.memory import COLUMNS
 from hdl.engine.wide.synapses import addition_layout
-from hdl.formats import ACCUMULATOR, DENSE_WEIGHT, WEIGHT
+from hdl.formats import ACCUMULATOR
 from hdl.packing import pack
 from sim.benches.streams import Sender
 
 NAMES = [f"additions__{k}" for k in range(COLUMNS)]
-
-
-def terms(addition):
-    """What an addition adds to each of its targets."""
-    if not addition["adds"]:
-        return {}
-    if not addition["dense"]:
-        return {addition["target"]: WEIGHT.wrap(addition["weights"])}
-    weights = parted(addition["weights"], DENSE_WEIGHT.width, WORD_LANES)
-    unit = 2 ** (WEIGHT.width - DENSE_WEIGHT.width)
-    return {addition["target"] + k: DENSE_WEIGHT.wrap(w) * unit for k, w in enumerate(weights)}
 
 
 async def check(bench, sums, additions, gathers, pauses=(0, 0)):
@@ -43,7 +32,8 @@ async def check(bench, sums, additions, gathers, pauses=(0, 0)):
                 sums.update(dict.fromkeys(targets, 0))
                 wanted = {target % lanes for target in targets}
             for column in (each for each in columns if each.offered is not None):
-                added = terms(fields(adding, column.offered))
+                addition = fields(adding, column.offered)
+                added = terms(addition, WORD_LANES) if addition["adds"] else {}
                 banks = {target % lanes for target in added}
                 # A marker uses no bank, but may wait as if it did.
                 if added or not wanted:

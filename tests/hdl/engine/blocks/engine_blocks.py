@@ -5,6 +5,7 @@ from itertools import pairwise
 import boards
 from hdl.engine.layouts import Layouts
 from hdl.engine.wide.memory import COLUMNS
+from hdl.formats import DENSE_WEIGHT, WEIGHT
 from hdl.packing import pack, unpack
 from hdl.protocol import PIECE_BITS, REPLY, Kind
 from sim.benches.streams import Block, Streams
@@ -52,6 +53,15 @@ def pieces(word, count):
 def gaps(times):
     """The distinct numbers of clocks from one transfer to the next."""
     return {later - earlier for earlier, later in pairwise(times)}
+
+
+def terms(addition, lanes):
+    """What an addition adds to each of its targets. A dense one has ``lanes`` of them."""
+    if not addition["dense"]:
+        return {addition["target"]: WEIGHT.wrap(addition["weights"])}
+    weights = parted(addition["weights"], DENSE_WEIGHT.width, lanes)
+    unit = 2 ** (WEIGHT.width - DENSE_WEIGHT.width)
+    return {addition["target"] + k: DENSE_WEIGHT.wrap(w) * unit for k, w in enumerate(weights)}
 
 
 def reads_of(address, count):

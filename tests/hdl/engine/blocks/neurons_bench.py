@@ -1,114 +1,25 @@
-"""Four datapaths act as one list of state words and timers, in scalar and vector instructions.
-
-The programs multiply only by 0, 1 and -1, so the model needs no rounding. The arithmetic itself
-has the benches in ``tests/hdl/stages``.
-"""
-
-import math
+"""Four datapaths act as one list of state words and timers, in scalar and vector instructions."""
 
 import cocotb
 from engine_blocks import fields, joined, started
+from random_programs import steps
 
-from hdl.engine.instructions import ACCESS, SEEK, Factor, Op, Role
 from hdl.engine.layouts import FRESH, RING_BITS
-from hdl.engine.ports import sample_layout
 from hdl.engine.wide.accumulators import Accumulators, gather_layout
 from hdl.engine.wide.memory import COLUMNS
 from hdl.engine.wide.neurons import DRAIN, STORE_DISTANCE
 from hdl.engine.wide.sequencer import ISSUED
-from hdl.formats import ACCUMULATOR, COEFFICIENT, REFRACTORY_BITS, SAMPLE, STATE
+from hdl.formats import ACCUMULATOR, STATE
 from hdl.packing import pack
-from hdl.stages.threshold import rule_layout
 from sim.benches.streams import Receiver, Sender
 
-#: The state words and the nodes that the programs use.
-WORDS, NODES = 24, 28
-REFRACTORY_STEPS = 3
+#: The nodes that the programs use.
+NODES = 28
 
 
-class Model:
-    """Writes the instructions of a step, and works out what they must give as it goes."""
-
-    def __init__(self, bench):
-        self.bench, self.random = bench, bench.random
-        self.state, self.fired_at, self.step = [0] * WORDS, {}, 0
-
-    def begin(self):
-        self.step += 1
-        self.instructions, self.readable_at, self.used = [], {}, {"node": 0, "accumulator": 0}
-        self.gathers, self.sums, self.fresh, self.saturates = [], [], [], False
-        self.emit(Op.IDLE, [pack(ACCESS, closes=1)])
-        self.emit(Op.RULE, [pack(rule_layout(REFRACTORY_BITS), refractory_steps=REFRACTORY_STEPS)])
-
-    def emit(self, op, payloads, *, reads=(), vector=False):
-        """Append an instruction, at the first place where it may read these words."""
-        ready = max((self.readable_at.get(word, 0) for word in reads), default=0)
-        self.instructions += [0] * (ready - len(self.instructions))
-        payloads = joined(payloads * (COLUMNS // len(payloads)), STATE.width)
-        self.instructions.append(pack(ISSUED, op=op, vector=vector, payloads=payloads))
-
-    def number(self, kind, width):
-        """The first of the next ``width`` nodes or accumulators."""
-        self.used[kind] += -self.used[kind] % width + width
-        return self.used[kind] - width
-
-    def words(self, width, count=1):
-        """``count`` adjacent words or rows, each as a word for each of ``width`` datapaths."""
-        first = self.random.randrange(WORDS // width - count + 1) * width
-        return [range(first + k * width, first + (k + 1) * width) for k in range(count)]
-
-    def update(self, width, is_node):
-        """One sum on ``width`` datapaths: a word, a bias, other words and an accumulator."""
-        random, state, lanes = self.random, self.state, range(width)
-        totals, thresholds = ([self.bench.word(24) for _ in lanes] for _ in range(2))
-        self.emit(Op.BIAS, totals)
-        self.emit(Op.THRESHOLD, thresholds)
-        # Each kind of instruction has its own pointer, and a scalar word serves every datapath.
-        terms = [self.words(each, random.randint(1, 2)) for each in sorted({1, width})]
-        if stays := random.getrandbits(1):
-            terms[0] = terms[0][:1] * 2
-        self.emit(Op.SEEK, [pack(SEEK, address=terms[0][0][0], stays=stays)])
-        if width > 1:
-            self.emit(Op.SEEK, [terms[1][0][0]], vector=True)
-        for source in (source for sources in terms for source in sources):
-            signs = [random.choice((-1, 0, 0, 1)) for _ in lanes]
-            coefficients = [sign * COEFFICIENT.one for sign in signs]
-            self.emit(Op.MULTIPLY, coefficients, reads=source, vector=len(source) > 1)
-            totals = [totals[k] + signs[k] * state[source[k % len(source)]] for k in lanes]
-        if gather := random.getrandbits(1):
-            sums = [self.bench.word(ACCUMULATOR.width) for _ in lanes]
-            self.gathers.append((self.number("accumulator", width), width > 1))
-            self.sums.append(joined(sums * (COLUMNS // width), ACCUMULATOR.width))
-            totals = [total + each for total, each in zip(totals, sums, strict=True)]
-        self.close(totals, thresholds if is_node else None, gather)
-
-    def close(self, totals, thresholds, gather):
-        """End the sums and store them. With ``thresholds``, they are potentials of nodes."""
-        random, width = self.random, len(totals)
-        (words,), first = self.words(width), self.number("node", width) if thresholds else None
-        keeps, clamped = random.getrandbits(1), bool(thresholds) and self.step % 3 == 0
-        common = {"address": words[0], "factor": Factor.ONE * keeps, "gather": gather, "biased": 1}
-        common |= {"closes": 1, "clamped": clamped, "forget": self.step == 1}
-        payloads, spikes = [], []
-        for k, word in enumerate(words):
-            role = random.choice((Role.FIRE, Role.REPORT)) if thresholds else Role.STORE
-            counted, exact = random.getrandbits(1), totals[k] + keeps * self.state[word]
-            payloads.append(pack(ACCESS, role=role, counted=counted, **common))
-            since = self.step - self.fired_at.get(first + k, -math.inf) if thresholds else 0
-            if not (clamped and since <= REFRACTORY_STEPS):
-                self.state[word] = STATE.saturate(exact)
-                self.saturates |= self.state[word] != exact
-            if since >= REFRACTORY_STEPS and self.state[word] > thresholds[k]:
-                self.fired_at[first + k] = self.step
-                spikes.append((first + k, role == Role.REPORT, counted))
-        self.emit(Op.UPDATE, payloads, reads=words, vector=width > 1)
-        self.readable_at |= dict.fromkeys(words, len(self.instructions) - 1 + STORE_DISTANCE)
-        self.fresh += [spikes] if spikes else []
-
-    def trace(self, word):
-        access = pack(ACCESS, address=word, factor=Factor.ONE, role=Role.TRACE, closes=1)
-        self.emit(Op.UPDATE, [access], reads=[word])
-        self.fresh.append(self.state[word])
+def spread(values, width):
+    """The array that gives each datapath its own value, or all of them the only one."""
+    return joined(values * (COLUMNS // len(values)), width)
 
 
 def meaning(layouts, word):
@@ -124,20 +35,13 @@ def meaning(layouts, word):
     ]
 
 
-async def store_samples(bench, model, words):
-    for word in words:
-        value = bench.word(SAMPLE.width)
-        model.state[word] = value << STATE.width - SAMPLE.width
-        bench.set(sample=pack(sample_layout(bench.layouts), valid=1, address=word, value=value))
-        await bench.clocks()
-    bench.set(sample=0, rewind=1)
-    await bench.clocks()
-    bench.set(rewind=0)
-
-
 async def run_step(bench, model, pauses):
     layouts, angle = bench.layouts, bench.random.getrandbits(RING_BITS)
-    issued = Sender(bench, "issued", model.instructions, pauses)
+    words = [
+        pack(ISSUED, op=op, vector=vector, payloads=spread(payloads, STATE.width))
+        for op, vector, payloads in model.instructions
+    ]
+    issued = Sender(bench, "issued", words, pauses)
     gathers, fresh = Receiver(bench, "gathers"), Receiver(bench, "fresh")
     sums, due, saturated, finished = iter(model.sums), {}, False, None
     bench.set(angle=angle)
@@ -148,7 +52,7 @@ async def run_step(bench, model, pauses):
         bench.set(finished=bench.steps == finished, gathered=gathered)
         async with bench.clock(issued, gathers, fresh):
             if gathers.moved is not None:
-                due[bench.steps + Accumulators.LATENCY] = next(sums, 0)
+                due[bench.steps + Accumulators.LATENCY] = spread(next(sums, [0]), ACCUMULATOR.width)
             saturated |= bench.get("saturated")
             bench.expect(done=bench.steps - DRAIN == finished)
     size = layouts.size.accumulators
@@ -167,20 +71,8 @@ async def scalar_and_vector_instructions_in_any_order(dut, pauses):
     ports += ["angle", "sample", "rewind"]
     bench = await started(dut, **dict.fromkeys(ports, 0))
     await bench.clocks(DRAIN)
-    model, random = Model(bench), bench.random
-    await store_samples(bench, model, range(WORDS))
-    # As in a real program, each node keeps its place from step to step.
     plan = [(1, 1), (4, 1), (1, 1), (1, 0), (4, 0), (1, 1), (1, 1), (1, 1), (4, 1), (4, 1)]
     plan += [(1, 1), (1, 1), (4, 0), (4, 1)]
-    for _ in range(9):
-        model.begin()
-        for word in random.sample(range(WORDS), 3):
-            model.trace(word)
-        for width, is_node in plan:
-            model.update(width, is_node)
+    async for model in steps(bench, plan, STORE_DISTANCE):
         assert model.used["node"] == NODES
-        for word in random.sample(range(WORDS), WORDS) if model.step % 2 else ():
-            model.trace(word)
         await run_step(bench, model, pauses)
-        await store_samples(bench, model, random.sample(range(WORDS), 4))
-    assert len(model.fired_at) > NODES // 2

@@ -2,22 +2,15 @@
 
 import cocotb
 from engine_blocks import fields, joined, junk, marker_read, reads_of, started
+from random_runs import any_run, misleading
 
 from hdl.engine.layouts import DENSE, RING_BITS, WORD_LANES, Special
 from hdl.engine.wide.memory import COLUMNS
 from hdl.engine.wide.synapses import SHORTEST_BLOCK, Synapses, addition_layout
 from hdl.engine.wide.walker import fetched_layout, read_layout
 from hdl.formats import WEIGHT
-from hdl.packing import largest, pack, unpack
+from hdl.packing import pack, unpack
 from sim.benches.streams import Receiver, Sender
-
-
-def misleading(bench):
-    """A word that is no tap of the run, and often looks like a header or a link."""
-    disguise = bench.random.choice([Special.DENSE, Special.LINK, None])
-    if disguise is None:
-        return bench.random.getrandbits(bench.layouts.size.word_bits)
-    return junk(bench, bench.layouts.tap, count=0, wait=disguise)
 
 
 def dense_block(bench, address):
@@ -35,32 +28,6 @@ def dense_block(bench, address):
     ]
 
 
-def any_run(bench, address):
-    """Words with what each adds, if anything, and the count and wait of the run that follows."""
-    layouts, random, words = bench.layouts, bench.random, []
-
-    def tap(**following):
-        target, value = random.randrange(layouts.size.accumulators), bench.word(WEIGHT.width)
-        word = pack(layouts.tap, value=value, target=target, **following)
-        return word, (target, 0, value % 2**WEIGHT.width)
-
-    for _ in range(random.randrange(3)):
-        words += dense_block(bench, address + len(words))
-    words += [tap() for _ in range(random.choice([0, 0, 1, 2, 7]))]
-    ending = random.choice(["tap", "link", None if words else "tap"])
-    if ending is None:
-        return words, None
-    layout = getattr(layouts, ending)
-    # The link's wait stays clear of the fields that tell it from a tap.
-    room = 2 ** (layouts.tap["count"].offset - layouts.link["wait"].offset) - 1
-    following = {
-        "count": random.randint(1, min(largest(each, "count") for each in (layout, layouts.entry))),
-        "wait": random.randint(0, min(largest(layout, "wait"), room)),
-    }
-    link = pack(layouts.link, **following) | pack(layouts.tap, wait=Special.LINK), None
-    return [*words, link if ending == "link" else tap(**following)], following
-
-
 def any_rows(bench):
     """The reads of a run or a marker: each with its words, its additions and its entry."""
     layouts, random = bench.layouts, bench.random
@@ -70,7 +37,7 @@ def any_rows(bench):
         yield marker_read(marker), words, [marker] * COLUMNS, entry
         return
     address = random.randrange(layouts.size.memory_words // 2)
-    run, following = any_run(bench, address)
+    run, following = any_run(bench, address, dense_block)
     placed = dict(enumerate(run, address))
     for read in reads_of(address, len(run)):
         first = read["row"] * COLUMNS

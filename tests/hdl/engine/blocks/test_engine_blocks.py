@@ -11,9 +11,17 @@ from amaranth import Const, Module, Value
 from amaranth.lib import wiring
 
 import boards
+from hdl.engine.arbiter import Arbiter
 from hdl.engine.bank import Bank
 from hdl.engine.buffers import Landing, Queue
+from hdl.engine.controller import Controller
 from hdl.engine.layouts import Layouts
+from hdl.engine.narrow.accumulators import Accumulators as NarrowAccumulators
+from hdl.engine.narrow.memory import MainMemory
+from hdl.engine.narrow.neurons import Neurons as NarrowNeurons
+from hdl.engine.narrow.synapses import Synapses as NarrowSynapses
+from hdl.engine.narrow.walker import Walker
+from hdl.engine.pacer import Pacer
 from hdl.engine.reporter import Reporter
 from hdl.engine.scheduler import Scheduler
 from hdl.engine.tally import Tally
@@ -40,6 +48,8 @@ WIDE = replace(SHIPPED, lanes=8, **SMALL)
 SIZES = {
     "narrow": NARROW,
     "narrow, slow memory": replace(NARROW, word_bits=36, memory_latency=4),
+    "narrow, 8 lanes": replace(NARROW, lanes=8),
+    "icebreaker": boards.get("icebreaker").engine,
     "wide": WIDE,
     "wide, 16 lanes": replace(WIDE, lanes=16),
     "ulx3s-25f": SHIPPED,
@@ -112,6 +122,47 @@ def test_tally(simulator, size):
 @sizes("narrow", "wide", slow=["narrow, slow memory", "ulx3s-25f"])
 def test_scheduler(simulator, size):
     bench_sized(Scheduler, "scheduler", simulator, size)
+
+
+@sizes("wide", slow=["icebreaker"])
+def test_arbiter(simulator, size):
+    users = 6
+    arbiter = Arbiter(Layouts(SIZES[size]), users)
+    bench(arbiter, "arbiter", simulator, size=asdict(SIZES[size]), users=users)
+
+
+def test_pacer(simulator):
+    bench(Pacer(), "pacer", simulator)
+
+
+@sizes("icebreaker", "wide", slow=["ulx3s-25f"])
+def test_controller(simulator, size):
+    bench_sized(Controller, "controller", simulator, size)
+
+
+@sizes("narrow, 8 lanes", slow=["narrow, slow memory", "icebreaker"])
+def test_narrow_memory(simulator, size):
+    bench_sized(MainMemory, "narrow_memory", simulator, size)
+
+
+@sizes("narrow, 8 lanes", slow=["narrow, slow memory", "icebreaker"])
+def test_narrow_walker(simulator, size):
+    bench_sized(Walker, "narrow_walker", simulator, size)
+
+
+@sizes("narrow, 8 lanes", slow=["narrow, slow memory", "icebreaker"])
+def test_narrow_synapses(simulator, size):
+    bench_sized(NarrowSynapses, "narrow_synapses", simulator, size)
+
+
+@sizes("narrow, 8 lanes", slow=["icebreaker"])
+def test_narrow_accumulators(simulator, size):
+    bench_sized(NarrowAccumulators, "narrow_accumulators", simulator, size)
+
+
+@sizes("narrow", slow=["icebreaker"])
+def test_narrow_neurons(simulator, size):
+    bench_sized(NarrowNeurons, "narrow_neurons", simulator, size)
 
 
 @sizes("wide")
