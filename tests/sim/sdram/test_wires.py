@@ -168,3 +168,36 @@ def test_write_data_is_driven_or_masked(dqm, expected):
     bench = Bench().start(2).run("act 9 write")
     bench.clock(dqm=dqm)
     assert bench.broken == expected
+
+
+def test_a_write_drops_the_read_data_that_has_not_left():
+    bench = Bench().start(8, 3).run("act 9")
+    bench.clock("read", dqm=3)
+    assert bench.run("write 12").broken == []
+    assert bench.chip.counts.beats_read == 0
+
+
+def test_dqm_must_be_steady_when_precharge_cuts_a_write():
+    bench = Bench().start(8).run("act 9 write")
+    bench.clock(dqm=3)
+    bench.clock("pre", dqm=3, glitch=(-1499, {"dqm": 0}))
+    assert bench.broken == ["set-up"]
+
+
+def test_each_contention_is_reported_once_and_spoils_the_bytes_in_question():
+    bench = Bench().start(4).run("act 9")
+    for _ in range(2):
+        bench.clock("read", dqm=2)
+        bench.clock(dqm=2)
+        seen = bench.idle(4, dq=0xC0DE, dqm=2)
+        bench.idle(4)
+        assert {word >> 8 for word in seen} == {0xC0}
+        assert 0xC0DE not in seen
+    assert bench.broken == ["contention"] * 2
+
+
+def test_levels_that_last_no_time_are_not_seen():
+    bench = Bench().start().run("act")
+    bench.drive(bench.edge + 1, a=1)
+    bench.drive(bench.edge + 1, a=0)
+    assert bench.broken == []
