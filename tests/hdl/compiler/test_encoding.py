@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hdl.compiler.assembler import WAIT, Instruction
 from hdl.compiler.encoding import encode
 from hdl.engine.instructions import LOOP, WIDE_INSTRUCTION, Op
+from hdl.packing import largest
 
 
 def issued(words):
@@ -59,8 +60,15 @@ def test_the_words_are_the_instructions(seed):
     assert code.aligned == any(len(each.payloads) > 1 for each in program)
 
 
-def test_like_neurons_take_two_words_and_a_very_long_loop_is_cut():
+def test_like_neurons_take_two_words_and_a_long_wait_a_few():
     rows = [Instruction(Op.UPDATE, (4 * n,), True) for n in range(100)]
     assert len(encode(rows, wide=True).words) == 2
     waits = encode([WAIT] * 9000, wide=True)
     assert len(waits.words) <= 4 and list(issued(waits.words)).count(WAIT) == 9000
+
+
+def test_a_loop_of_too_many_passes_is_cut_in_two():
+    # A shorter body would be doubled instead, which halves the passes.
+    body, most = [Instruction(Op.BIAS, (k,)) for k in range(9)], largest(LOOP, "more") + 2
+    words = map(WIDE_INSTRUCTION.from_bits, encode(body * (most + 5), wide=True).words.tolist())
+    assert [LOOP.from_bits(word.payload).more + 2 for word in words if word.loop] == [most, 5]

@@ -44,10 +44,13 @@ def both(assert_same):
 def test_a_network_never_needs_more_than_on_one_datapath(seed):
     """So whatever fitted the released engine still fits."""
     network = random_network(seed, 1)[0]
-    # What does not fit is reported in its smallest layout.
-    smallest = image(network, replace(BOARD.engine, state_words=1)).resources
-    for name, (used, _) in image(network, NARROW).resources.items():
-        assert smallest[name][0] <= used or name.startswith("taps of one source"), name
+    narrow = image(network, NARROW).resources
+    # What does not fit is reported in its smallest layout, whether it is far too large, which is
+    # seen at once, or short of only one word, which is seen after every layout has been tried.
+    for state_words in (1, narrow["state words"][0] - 1):
+        smallest = image(network, replace(BOARD.engine, state_words=state_words)).resources
+        for name, (used, _) in narrow.items():
+            assert smallest[name][0] <= used or name.startswith("taps of one source"), name
 
 
 def test_a_network_with_no_room_for_groups_runs_singly(both):
