@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
+from types import ModuleType
 from typing import TypeVar, cast
 
 from platformdirs import user_cache_dir
@@ -23,6 +24,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _NO_ARRAYS = {"_nrt": False}
 
 _unregistered: list[Callable[..., object]] = []
+# The text of each module that has `inlined` functions, as it was when it was imported.
+_sources: dict[str, bytes] = {}
 
 
 def compiled(function: Function, variant: str = "", **options: bool) -> Function:
@@ -57,19 +60,30 @@ def compiled(function: Function, variant: str = "", **options: bool) -> Function
 def inlined(function: Function) -> Function:
     """A decorator for the parts of a ``compiled_kernel``. Python can still call them."""
     _unregistered.append(function)
+    if function.__module__ not in _sources:
+        _sources[function.__module__] = Path(function.__code__.co_filename).read_bytes()
     return function
 
 
-def compiled_kernel(function: Function, variant: str) -> Function:
+def compiled_kernel(function: Function) -> Function:
     """Like ``compiled``, for a function that makes and returns no arrays.
 
-    Threads can run it side by side.
+    Threads can run it side by side. Its ``inlined`` parts may be in other files: it is compiled
+    afresh after an edit to any of those, or to a constant that one of them imports.
     """
     from numba.extending import register_jitable
 
     while _unregistered:
         register_jitable(forceinline=True, error_model="numpy", **_NO_ARRAYS)(_unregistered.pop())
+    modules = sorted({function.__module__, *_sources})
+    variant = repr([(_sources.get(name), _constants(sys.modules[name])) for name in modules])
     return compiled(function, variant, nogil=True, **_NO_ARRAYS)
+
+
+def _constants(module: ModuleType) -> dict[str, object]:
+    """What Numba builds in from a module's names: numbers, and the fields of named tuples."""
+    found = {name: getattr(value, "_fields", value) for name, value in vars(module).items()}
+    return {name: value for name, value in found.items() if isinstance(value, int | float | tuple)}
 
 
 @contextmanager

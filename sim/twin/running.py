@@ -20,12 +20,6 @@ _STEP_SECONDS, _SOURCE_SECONDS, _ENTRY_SECONDS = 1e-4, 1e-5, 1e-6
 _NODES_A_THREAD = 100_000
 
 
-def _imported() -> str:
-    """What the compiled loop has built in: its constants, and the order of its tables' fields."""
-    found = {name: getattr(value, "_fields", value) for name, value in vars(kernel).items()}
-    return repr({name: value for name, value in found.items() if isinstance(value, int | tuple)})
-
-
 class Loop:
     """The loop, which is compiled once its jobs would take ``patience`` seconds in plain Python."""
 
@@ -53,7 +47,7 @@ class Loop:
                 kernel.run(*shared, workers[0], now, 0, trials)
                 return
             with uncollected(), announcing("the twin"):
-                loop = compiled_kernel(kernel.run, _imported())
+                loop = compiled_kernel(kernel.run)
                 loop(*shared, workers[0], now, 0, 0)  # no trials, to load it or to compile it
             self._compiled = loop
 

@@ -2,6 +2,7 @@
 
 import gc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -12,11 +13,12 @@ from golden.circuit import flatten
 from golden.jit import compiled_kernel, uncollected
 from hdl.compiler import quantise as quantiser
 from hdl.compiler.quantise import RANDOM, quantise
-from hdl.formats import STATE
+from hdl.formats import COEFFICIENT, POLYNOMIAL_SHIFT, STATE
 from ringfire.runtime.accuracy import Watch
 from sim import lockstep
 from sim.random_networks import NEURON_MODELS, random_network
 from sim.twin import Twin, kernel, model, running
+from sim.twin.kernel import arithmetic, channels, randomness
 
 STEPS = 150
 # These drive a neuron past 64 times its threshold, where the engine saturates and says so.
@@ -214,8 +216,8 @@ def test_the_compiled_loop_is_not_taken_from_the_cache_once_a_constant_changes(m
 
     monkeypatch.setattr(numba, "njit", njit)
     for draws in (4, 4, 8):
-        monkeypatch.setattr(kernel, "NOISE_DRAWS", draws)
-        compiled_kernel(kernel.run, running._imported())
+        monkeypatch.setattr(randomness, "NOISE_DRAWS", draws)
+        compiled_kernel(kernel.run)
     assert folders[0] == folders[1] != folders[2]
 
 
@@ -224,7 +226,17 @@ def test_the_compiled_loop_is_not_taken_from_the_cache_once_a_constant_changes(m
     [(5, 3, 5), (5, -3, 4), (-5, 3, -4), (-5, -3, -5), (-5, -8, -7), (0, -1, 0), (1, -1, 0)],
 )
 def test_a_sum_made_in_32_bits_is_truncated_toward_zero(word, quarters, whole):
-    assert kernel._truncate_with(np.int32(word), np.int64(quarters << 24)) == whole
+    assert arithmetic.truncate_with(np.int32(word), np.int64(quarters << 24)) == whole
+
+
+def test_a_conductance_times_its_force_saturates_though_each_is_in_range():
+    forces = np.array([3, -3, 1], np.int32) * (COEFFICIENT.one // 2)
+    table = SimpleNamespace(first=0, first_conductance=0, force_factor=0 * forces)
+    table.reversal = forces >> POLYNOMIAL_SHIFT
+    worker = SimpleNamespace(flow=0 * forces, saturated=np.zeros(3, np.uint8))
+    channels._conduct(table, 0, np.full(3, STATE.max, np.int32), 0 * forces, worker)
+    assert worker.flow.tolist() == [STATE.max, STATE.min, STATE.max // 2]
+    assert worker.saturated.tolist() == [1, 1, 0]
 
 
 def test_a_spike_is_found_wherever_it_lies_among_silent_nodes():

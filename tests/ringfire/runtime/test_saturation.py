@@ -95,6 +95,14 @@ def test_it_is_reported_exactly_when_it_changes_a_state(on, case):
 
 
 @on_hardware
+def test_a_neuron_that_subtracts_upward_is_reported_only_past_half_its_range(on):
+    """Each step's spike raises it by 0.1, and its format holds 8."""
+    net = ringfire.Network("1 ms")
+    net.add("cell", "if", reset="subtract", threshold=-0.1, v_range=4)
+    assert [ringfire.run(net, steps=n, on=on).saturated for n in (38, 43)] == [False, True]
+
+
+@on_hardware
 def test_a_channel_that_saturates_names_its_owner(on):
     def network(weight):
         net = ringfire.Network("1 ms")
