@@ -76,7 +76,7 @@ class Engine:
         The width of a word of the main memory: 32 on the iCE40, 36 on the ECP5.
     lanes:
         How many weights of a dense layer it adds in one clock: 4 or 8 with one datapath, and 8 or
-        16 with four.
+        16 with four but no SDRAM.
     memory_latency:
         The clocks that a read of the main memory takes: 1, or 4 with registers round the RAM.
     receive_items:
@@ -93,6 +93,10 @@ class Engine:
         128 accumulators and 4 words a bank; an engine that lacks any of those has one.
     lut_ram:
         Keep the link's queues and the neurons' timers in LUT RAM, when all block RAM is in use.
+    sdram_words:
+        The 32-bit words of the board's SDRAM, if the synapses and the program are to be kept
+        there: 2^23, which is 32 MB. It needs 4 datapaths, 4 lanes, a clock of 40 to 100 MHz, and
+        the platform's resource ``sdram``. The main memory then holds only spikes and their counts.
     """
 
     clock_hz: int
@@ -109,12 +113,15 @@ class Engine:
     seeds: tuple[int, ...] = (1, 2, 3)
     datapaths: int = 1
     lut_ram: bool = False
+    sdram_words: int = 0
 
     def __post_init__(self) -> None:
         # A board file may change any field of a shipped engine without knowing of `datapaths`.
         unsuited = self.word_bits == 32 or self.memory_latency == 1 or self.lanes == 4
-        if self.datapaths == 4 and (
-            unsuited or self.accumulators == 64 or self.bank_words in (1, 2)
+        if (
+            self.datapaths == 4
+            and not self.sdram_words
+            and (unsuited or self.accumulators == 64 or self.bank_words in (1, 2))
         ):
             object.__setattr__(self, "datapaths", 1)
 

@@ -18,6 +18,7 @@ _ENGINE_CHOICES: dict[int, dict[str, tuple[int, ...]]] = {
     1: {"word_bits": (32, 36), "lanes": (4, 8), "memory_latency": (1, 4)},
     4: {"word_bits": (36,), "lanes": (8, 16), "memory_latency": (4,)},
 }
+_SDRAM_CHOICES = {**_ENGINE_CHOICES[4], "lanes": (4,), "datapaths": (4,), "sdram_words": (2**23,)}
 # Addresses into these wrap round by overflowing, or are cut into fields of bits.
 _POWERS_OF_TWO = ("bank_words", "accumulators", "receive_items")
 # The least and the most of each size. The most is what its field in `hdl.protocol` holds, which
@@ -32,6 +33,14 @@ _ENGINE_RANGES = {
     "bank_words": (1, 2**15),
     "receive_items": (256, 2**12),
     "flush_bytes": (1, 2**10 - 1),
+}
+# Below that clock the SDRAM would do little but refresh, and above it the chip's data would not
+# stay for three read phases. The identity has wider fields for the rest.
+_SDRAM_RANGES = _ENGINE_RANGES | {
+    "clock_hz": (40_000_000, 100_000_000),
+    "nodes": (1, 2**14),
+    "state_words": (1, 2**16),
+    "accumulators": (64, 2**15),
 }
 
 
@@ -78,21 +87,22 @@ def checked_engine(engine: object) -> Engine:
     sizes = {
         field.name: _count(f"engine.{field.name}", getattr(engine, field.name))
         for field in fields(engine)
-        if field.type is int
+        if field.type is int and (field.name != "sdram_words" or engine.sdram_words != 0)
     }
+    sdram = "sdram_words" in sizes
     if (datapaths := sizes["datapaths"]) not in _ENGINE_CHOICES:
         raise _wrong("engine.datapaths", " or ".join(map(str, _ENGINE_CHOICES)), datapaths)
-    for name, choices in _ENGINE_CHOICES[datapaths].items():
+    for name, choices in (_SDRAM_CHOICES if sdram else _ENGINE_CHOICES[datapaths]).items():
         if sizes[name] not in choices:
             wanted = " or ".join(map(str, choices))
-            wanted += f" with {datapaths} datapaths" if datapaths > 1 else ""
+            wanted += " with SDRAM" if sdram else f" with {datapaths} datapaths" * (datapaths > 1)
             raise _wrong(f"engine.{name}", wanted, sizes[name])
     if not isinstance(engine.lut_ram, bool):
         raise _wrong("engine.lut_ram", "True or False", engine.lut_ram)
     for name in _POWERS_OF_TWO:
         if sizes[name].bit_count() != 1:
             raise _wrong(f"engine.{name}", "a power of two", sizes[name])
-    for name, (least, most) in _ENGINE_RANGES.items():
+    for name, (least, most) in (_SDRAM_RANGES if sdram else _ENGINE_RANGES).items():
         if not least <= sizes[name] <= most:
             raise _wrong(f"engine.{name}", f"from {least:,} to {most:,}", sizes[name])
     if sizes["memory_words"] % sizes["bank_words"]:

@@ -32,6 +32,8 @@ ecp5_engine = partial(
     flush_bytes=62,
     datapaths=4,
 )
+#: The same for an engine that keeps its synapses in the board's SDRAM.
+sdram_engine = partial(ecp5_engine, lanes=4, sdram_words=2**23)
 
 
 def ulx3s(size: str, engine: Engine) -> Board:

@@ -39,7 +39,8 @@ class Op(IntEnum):
     SAMPLES = 1
     #: n words follow, for the memory from ``Register.ADDRESS`` on.
     WRITE = 2
-    #: Reply with n words of the memory from ``Register.ADDRESS`` on.
+    #: Reply with n words of the memory from ``Register.ADDRESS`` on or, if those are the SDRAM's,
+    #: with only their CRC.
     READ = 3
     #: One word follows, for register n.
     SET = 4
@@ -82,6 +83,9 @@ class Register(IntEnum):
     FORMS = 7
 
 
+#: On an engine with SDRAM, ``Register.ADDRESS`` names its 32-bit words from here up.
+SDRAM_BASE = 1 << 23
+
 #: A neuron has an accumulator for each of the next 1, 2, 4 or 8 steps, used as a ring. ``angle`` is
 #: 8 divided by that number. With ``overlap``, the spikes in the delay line add only to later steps,
 #: so an engine with several datapaths delivers them while it updates the neurons.
@@ -119,7 +123,8 @@ class Kind(IntEnum):
     EVENT = 0
     #: Some bits of a trace sample, of a word that was read or of the identity, low bits first.
     PIECE = 1
-    #: The high bits of the next ``STEP_END``'s clocks, if they are not zero.
+    #: The high bits of the next ``STEP_END``'s clocks, if they are not zero. Those never reach
+    #: ``HIGH_NODES``, and a value from there up is a spike of that node.
     CLOCKS = 2
     #: A step is over. The layout ``STEP_END`` has its count of clocks and its flags.
     STEP_END = 3
@@ -130,6 +135,8 @@ REPLY = data.StructLayout({"value": 14, "kind": Kind})
 PIECE_BITS = REPLY["value"].width
 #: A spike of node ``number`` or, with ``end``, the tag that is a frame's last item.
 EVENT = data.StructLayout({"number": 13, "end": 1})
+#: The first node whose number is too long for an event.
+HIGH_NODES = 1 << EVENT["number"].width
 #: The flags say that a result was limited to its format, that the delay line is full, and that a
 #: paced step ended late.
 STEP_END = data.StructLayout({"clocks": 11, "saturated": 1, "overflow": 1, "missed": 1})
@@ -152,6 +159,11 @@ IDENTITY = data.StructLayout(
         "datapaths": 3,
         "lut_ram": 1,
     }
+)
+#: An engine with SDRAM goes on, from the next piece, with the sizes that may be too large for the
+#: fields above. ``hdl.sdram.ports.HEALTH`` follows them.
+LARGE_SIZES = data.StructLayout(
+    {"nodes": 15, "state_words": 17, "accumulators": 16, "sdram_words": 24}
 )
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 import boards
 from golden.circuit import flatten
-from golden.errors import checked_keywords
-from golden.network import Network
+from golden.errors import InputError, checked_keywords
+from golden.network import Network, Quantity
 from hdl.compiler.bound import error_bound
 from hdl.compiler.image import SAMPLES_A_COMMAND, Image, least_resources, shortages
 from hdl.compiler.loss import Loss
@@ -22,15 +22,15 @@ from hdl.compiler.quantise import Quantised, quantise
 from hdl.compiler.rounding import Rounding, roundings
 from hdl.protocol import ITEM_BITS
 
-from .presets import advice, known_boards
+from .presets import BY_SIZE, advice, known_boards, what_must_shrink
 from .runtime.accuracy import is_warning, precision_notes
 from .runtime.device.feeder import Feeder
 from .runtime.device.packed import Packing
-from .units import to_text
+from .units import to_si, to_text
 
 #: The error bound is for a run of this many steps. With a leak it is the same for any longer one.
 BOUND_STEPS = 100_000
-# A network this many times too large for every board is not laid out.
+# A network this many times too large for a board is not laid out for it.
 _HOPELESS = 4
 # An item's time on the wire, in bits. Each byte has a start and a stop bit. Frames add 2%, and so
 # do the escapes of ordinary data, with a little to spare.
@@ -53,6 +53,10 @@ class Fit:
         The seconds that a step's bytes take on the serial link, at the board's highest rate: with
         no spike but with analog inputs that change, and with every spike sent and recorded. They
         are those of a paced run.
+    likely_clocks:
+        An estimate of a step's mean, if every source fires at random at the report's ``rate_hz``.
+    lower_bounds:
+        The network is far too large, and ``resources`` has only the least that it would use.
     """
 
     resources: Mapping[str, tuple[int, int]]
@@ -62,6 +66,8 @@ class Fit:
     can_overflow: bool = False
     link_quiet_s: float | None = None
     link_worst_s: float | None = None
+    likely_clocks: float | None = None
+    lower_bounds: bool = False
 
     @property
     def fits(self) -> bool:
@@ -105,6 +111,7 @@ class Report:
     precision: Mapping[str, Precision]
     rounding: tuple[Rounding, ...]
     notes: tuple[str, ...]
+    rate_hz: float = 10.0
 
     @property
     def fits(self) -> bool:
@@ -116,6 +123,7 @@ class Report:
         return {
             "fits": self.fits,
             "dt": self.dt,
+            "rate_hz": self.rate_hz,
             "boards": {name: self._board(fit) for name, fit in self.boards.items()},
             "precision": {name: asdict(each) for name, each in self.precision.items()},
             "bound_steps": BOUND_STEPS,
@@ -137,12 +145,18 @@ class Report:
 
     def __str__(self) -> str:
         shown = [name for name in boards.DEFAULT if name in self.boards] or list(self.boards)
+        if not any(self.boards[name].fits for name in shown):
+            shown += [name for name in BY_SIZE if name in self.boards and self.boards[name].fits][
+                :1
+            ]
         warnings = [note for note in self.notes if is_warning(note)]
         lines = [f"warning: {warning}" for warning in warnings]
         lines += [line for name in shown for line in self._words(name, self.boards[name])]
         for verdict, fits in (("also fits", True), ("does not fit", False)):
             others = [n for n, fit in self.boards.items() if n not in shown and fit.fits == fits]
             lines += [f"{verdict}: {', '.join(others)} (see --board)"] * bool(others)
+        if not self.fits and BY_SIZE[-1] in self.boards:
+            lines.append("\n  ".join(what_must_shrink(self.boards[BY_SIZE[-1]].resources)))
         if self.precision:
             lines += ["", f"Potentials (the bound is against golden, over {BOUND_STEPS:,} steps):"]
         for name, each in self.precision.items():
@@ -163,7 +177,10 @@ class Report:
 
     def _words(self, name: str, fit: Fit) -> list[str]:
         if not fit.fits or fit.worst_clocks is None or fit.quiet_clocks is None:
-            return [f"{name}: does not fit", *(f"  {each}" for each in shortages(fit.resources))]
+            short = shortages(fit.resources, at_least=fit.lower_bounds)
+            return [f"{name}: does not fit", *(f"  {each}" for each in short)]
+        likely = (fit.likely_clocks or fit.worst_clocks) / fit.clock_hz
+        speed = float(f"{self.dt / likely:.2g}")
         main = list(fit.resources.items())[:4]
         quiet, worst = fit.quiet_clocks / fit.clock_hz, fit.worst_clocks / fit.clock_hz
         link = (to_text(seconds or 0, "s", 3) for seconds in (fit.link_quiet_s, fit.link_worst_s))
@@ -172,6 +189,8 @@ class Report:
             "  " + ", ".join(f"{used:,} of {most:,} {what}" for what, (used, most) in main),
             f"  a step takes {to_text(quiet, 's', 3)} with no spikes and "
             f"{to_text(worst, 's', 3)} at worst",
+            f"  if every source fires at {to_text(self.rate_hz, 'Hz', 3)}, it likely takes "
+            f"{to_text(likely, 's', 2)}: about {speed:,g} times real time",
             "  its bytes take the link {} with no spikes and {} at worst: ".format(*link)
             + f"{fit.keeps_up(self.dt)} within dt ({to_text(self.dt, 's', 3)})",
             *["  sustained firing could fill the delay line, which would stop the run"]
@@ -180,29 +199,43 @@ class Report:
 
 
 @checked_keywords()
-def check(network: Network, board: str | boards.Board | None = None) -> Report:
+def check(
+    network: Network, board: str | boards.Board | None = None, *, rate: Quantity = "10 Hz"
+) -> Report:
     """Compile ``network`` for ``board``, or for every board, without running it.
 
-    ``board`` is a name, or the path of a board file. The times allow for no traces.
+    ``board`` is a name, or the path of a board file. The times allow for no traces. ``rate`` is
+    the firing rate, of every neuron, pRAM and input, that the likely speed is for.
     """
+    rate_hz = np.asarray(to_si(rate, "Hz", "rate"))
+    if rate_hz.ndim or not 0 <= rate_hz < np.inf:
+        raise InputError(f"rate: {rate!r} must be one firing rate, such as '10 Hz'")
     chosen, circuit = known_boards(board), flatten(network)
     q = quantise(circuit)
     notes = (*precision_notes(q, Loss(q)).values(), *circuit.notes)
-    least = {b.name: Fit(least_resources(circuit, b.engine), b.engine.clock_hz) for b in chosen}
-    if all(any(n > _HOPELESS * most for n, most in f.resources.values()) for f in least.values()):
-        fits, notes = least, (*notes, "it is far too large, so its needs are lower bounds")
-    else:
-        fits, images = {}, compile_images(q, (each.engine for each in chosen))
-        for each in chosen:
-            size, image = each.engine, images[each.engine]
-            fits[each.name] = Fit(image.resources, size.clock_hz)
-            if image.fits:
-                notes += tuple(note for note in advice(size, image) if note not in notes)
-                overflows = size.memory_words - image.queue < image.safe_delay_line
-                clocks = (image.quiet_clocks, image.worst_clocks)
-                link = _link_seconds(q, image, each.baud)
-                fits[each.name] = Fit(image.resources, size.clock_hz, *clocks, overflows, *link)
-    return Report(circuit.dt, fits, _precision(q), tuple(roundings(q)), notes)
+    fits = {
+        b.name: Fit(least_resources(circuit, b.engine), b.engine.clock_hz, lower_bounds=True)
+        for b in chosen
+    }
+    hopeful = [
+        b
+        for b in chosen
+        if all(n <= _HOPELESS * most for n, most in fits[b.name].resources.values())
+    ]
+    if not hopeful:
+        notes += ("it is far too large, so its needs are lower bounds",)
+    images = compile_images(q, (each.engine for each in hopeful))
+    for each in hopeful:
+        size, image = each.engine, images[each.engine]
+        fits[each.name] = Fit(image.resources, size.clock_hz)
+        if image.fits:
+            notes += tuple(note for note in advice(size, image) if note not in notes)
+            overflows = size.memory_words - image.queue < image.safe_delay_line
+            clocks = (image.quiet_clocks, image.worst_clocks)
+            link = _link_seconds(q, image, each.baud)
+            likely = image.likely.clocks(min(1.0, float(rate_hz) * circuit.dt))
+            fits[each.name] = Fit(image.resources, size.clock_hz, *clocks, overflows, *link, likely)
+    return Report(circuit.dt, fits, _precision(q), tuple(roundings(q)), notes, float(rate_hz))
 
 
 def _link_seconds(q: Quantised, image: Image, baud: int) -> tuple[float, float]:

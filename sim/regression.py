@@ -9,12 +9,13 @@ from pathlib import Path
 
 from golden.errors import InputError
 
-#: Those that simulate the stages, the cores, the engine or the link.
+#: Those that simulate the stages, the cores, the engine, the link or the SDRAM.
 RTL_TESTS = (
     "tests/hdl/stages",
     "tests/hdl/cores/test_benches.py",
     "tests/hdl/engine",
     "tests/hdl/link",
+    "tests/hdl/sdram",
     "tests/ringfire/runtime/device/test_faults.py",
 )
 #: Those that hold the compiler and the twin to golden, to the RTL or to known values. The

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hdl.engine.instructions import ACCESS, SEEK, STORING, Factor, Op, Role
+from hdl.engine.layouts import PAGE_WORDS
 from hdl.formats import COEFFICIENT, STATE
 
 #: One number for all the datapaths, or one for each.
@@ -16,16 +17,19 @@ Each = int | Sequence[int]
 
 _REGISTERS = {Factor.DECAY: Op.DECAY, Factor.BETA: Op.BETA}
 _OFFSETS = {str(name): field.offset for name, field in ACCESS}
-_ADDRESSES = 1 << ACCESS["address"].width
 _PAYLOADS = 1 << STATE.width
 
 
 class Instruction(NamedTuple):
-    """``payloads`` has one element, unless the datapaths differ in it."""
+    """``payloads`` has one element, unless the datapaths differ in it.
+
+    ``page`` is the bits of a state word's address that the payload has no room for.
+    """
 
     op: Op
     payloads: tuple[int, ...]
     vector: bool = False
+    page: int = 0
 
 
 #: The instruction that does nothing.
@@ -60,10 +64,10 @@ class Assembler:
         #: The coefficient register that was used longer ago, and so is the next to be replaced.
         self._older = Factor.DECAY
 
-    def emit(self, op: Op, payloads: Each, *, vector: bool = False) -> None:
+    def emit(self, op: Op, payloads: Each, *, vector: bool = False, page: int = 0) -> None:
         """Append one instruction, whatever the registers hold."""
         unsigned = tuple(payload % _PAYLOADS for payload in _each(payloads))
-        self.instructions.append(Instruction(op, unsigned, vector))
+        self.instructions.append(Instruction(op, unsigned, vector, page))
 
     def set(self, register: Op, values: Each) -> None:
         """Make ``register`` hold ``values``."""
@@ -110,11 +114,10 @@ class Assembler:
         if _each(fields.get("role", 0))[0] in STORING:
             self._stored_at.update(dict.fromkeys(words, len(self.instructions)))
         payloads = [0] * len(words)
-        # A program with too many state words is still written, to say by how much it is too large.
-        for name, values in {"address": words[0] % _ADDRESSES, **fields}.items():
+        for name, values in {"address": words[0] % PAGE_WORDS, **fields}.items():
             for k in range(len(words)):
                 payloads[k] |= (values if isinstance(values, int) else values[k]) << _OFFSETS[name]
-        self.emit(op, payloads, vector=vector)
+        self.emit(op, payloads, vector=vector, page=words[0] // PAGE_WORDS)
 
     def multiply(self, source: Sequence[int], coefficients: Each, *, stay: bool = False) -> None:
         """Add ``source`` times ``coefficients`` to the sums. One word serves every datapath.
@@ -128,8 +131,8 @@ class Assembler:
         """Point the next read at ``source``. That read moves the pointer past it, or ``stay``s."""
         vector = len(source) > 1
         if self._pointers.get(vector) != source[0] or (not vector and stay != self._stays):
-            payload = source[0] % _ADDRESSES | stay << SEEK["stays"].offset
-            self.emit(Op.SEEK, payload, vector=vector)
+            payload = source[0] % PAGE_WORDS | stay << SEEK["stays"].offset
+            self.emit(Op.SEEK, payload, vector=vector, page=source[0] // PAGE_WORDS)
             self._stays = self._stays if vector else stay
         self._await(source)
         self._pointers[vector] = source[-1] + (not stay)

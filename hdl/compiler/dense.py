@@ -1,7 +1,7 @@
 """Packs the 8-bit weights of a source into *blocks*, which need no target for each weight.
 
 A block is a header and then the weights of adjacent accumulators, four to a word. It is used only
-in a source's first run, and only where it saves memory.
+where it saves memory and, unless it is in SDRAM, only in a source's first run.
 """
 
 from dataclasses import dataclass
@@ -48,11 +48,21 @@ class Blocks:
 
 
 def find_blocks(
-    source: Ints, target: Ints, value: Ints, eight_bit: Bools, in_first_run: Bools, layouts: Layouts
+    source: Ints,
+    target: Ints,
+    value: Ints,
+    eight_bit: Bools,
+    in_first_run: Bools,
+    *,
+    span: int,
+    wide: bool,
 ) -> Blocks:
-    """The blocks for these taps. Each argument has one element a tap."""
+    """The blocks for these taps. Each array has one element a tap.
+
+    ``span`` and ``wide`` are those of ``Layouts``.
+    """
     # A *cell* is the adjacent accumulators that a block takes or leaves together.
-    cell_words = _WIDE_CELL_WORDS if layouts.wide else layouts.span
+    cell_words = _WIDE_CELL_WORDS if wide else span
     lanes = cell_words * WORD_LANES
     # A cell is left free between sources, so that no block joins two.
     width = -(-(int(target.max(initial=0)) + 1) // lanes) + 1
@@ -69,7 +79,7 @@ def find_blocks(
     weights.flat[cell_of * lanes + place % lanes] = value[candidates] // DENSE_UNIT
     offsets = np.array([field.offset for _, field in DENSE])
     filled = (weights % (1 << DENSE_WEIGHT.width) << offsets).sum(axis=2)
-    if layouts.wide:
+    if wide:
         filled, lengths = filled.reshape(-1, 1), block_cells * cell_words
         reads = np.maximum(lengths, SHORTEST_BLOCK) + 1
         used = block_taps > reads
@@ -79,7 +89,7 @@ def find_blocks(
         # A paired run spends a pair on each of its other taps too, so the whole run must gain.
         unpacked = np.bincount(source[in_first_run])
         saved = np.bincount(block_source, used * (block_taps - reads), len(unpacked))
-        used &= ((unpacked - saved + 1) * layouts.span < unpacked)[block_source]
+        used &= ((unpacked - saved + 1) * span < unpacked)[block_source]
 
     words = np.zeros((reads.sum(), filled.shape[1]), np.int64)
     words[np.repeat(np.cumsum(reads) - reads + 1, lengths) + ranges(lengths)] = filled

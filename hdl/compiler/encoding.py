@@ -20,18 +20,21 @@ _ADDRESS = largest(ACCESS, "address")
 _OP, _VECTOR, _SPLIT, _ADVANCES, _LOOP = (
     1 << WIDE_INSTRUCTION[name].offset for name in ("op", "vector", "split", "advances", "loop")
 )
+_PAGE = 1 << WIDE_INSTRUCTION.size
 
 
 @dataclass(frozen=True)
 class Code:
     """The words of a program, and the clocks that an engine takes to issue them.
 
-    If it is ``aligned``, it must start at the start of a row.
+    If it is ``aligned``, it must start at the start of a row. Of its clocks, loops run
+    ``replayed`` without reading the memory.
     """
 
     words: Ints
     clocks: int
     aligned: bool = False
+    replayed: int = 0
 
 
 def encode(instructions: Sequence[Instruction], *, wide: bool) -> Code:
@@ -41,7 +44,7 @@ def encode(instructions: Sequence[Instruction], *, wide: bool) -> Code:
     words: list[int] = []
     # The one-word instructions since the last split one, and whether a loop is among them.
     stretch: list[int] = []
-    clocks, looped, aligned = 0, False, False
+    clocks, replayed, looped, aligned = 0, 0, False, False
     for place, length, passes, stride in _loops(instructions):
         body = instructions[place : place + length]
         clocks += length * passes
@@ -49,7 +52,7 @@ def encode(instructions: Sequence[Instruction], *, wide: bool) -> Code:
             second = instructions[place + length : place + 2 * length]
             stretch.append(_LOOP | pack(LOOP, last=length - 1, stride=stride, more=passes - 2))
             stretch += [_word(a) | _ADVANCES * (a != b) for a, b in zip(body, second, strict=True)]
-            clocks, looped = clocks + 1, True
+            clocks, replayed, looped = clocks + 1, replayed + length * (passes - 1), True
         elif len(body[0].payloads) == 1:
             stretch.append(_word(body[0]))
         else:
@@ -62,11 +65,12 @@ def encode(instructions: Sequence[Instruction], *, wide: bool) -> Code:
             words += [word | _SPLIT for word in stretch[whole:] for _ in range(COLUMNS)]
             words += [_word(body[0], k) | _SPLIT for k in range(COLUMNS)]
             clocks, stretch, looped, aligned = clocks + padding, [], False, True
-    return Code(np.array(words + stretch, np.int64), clocks, aligned)
+    return Code(np.array(words + stretch, np.int64), clocks, aligned, replayed)
 
 
 def _word(instruction: Instruction, datapath: int = 0) -> int:
-    return instruction.payloads[datapath] | instruction.op * _OP | instruction.vector * _VECTOR
+    mode = instruction.vector * _VECTOR | instruction.page * _PAGE
+    return instruction.payloads[datapath] | instruction.op * _OP | mode
 
 
 def _loops(instructions: Sequence[Instruction]) -> Iterator[tuple[int, int, int, int]]:

@@ -41,13 +41,17 @@ class Groups:
         return [*self.neurons, *(channels if self.vector else sorted(channels))]
 
 
-def find_groups(q: Quantised, width: int) -> Groups:
-    """Groups of ``width`` wherever that is possible and worth while. The rest go singly."""
+def find_groups(q: Quantised, width: int, *, by_scale: bool = False) -> Groups:
+    """Groups of ``width`` wherever that is possible and worth while. The rest go singly.
+
+    Like neurons are put together if there are groups to make, or with ``by_scale``.
+    """
     circuit, owned = q.circuit, _channels_of(q.circuit)
     kinds, order = _kinds(q), list(range(circuit.first_channel))
     sources: list[set[int]] = [set() for _ in order]
-    if width > 1:
+    if width > 1 or by_scale:
         order = _like_ones_together(q, kinds, owned)
+    if width > 1:
         targets = circuit.graded.target - circuit.neurons.start
         for source, target in zip(circuit.graded.source.tolist(), targets.tolist(), strict=True):
             sources[target].add(source)

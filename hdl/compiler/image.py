@@ -1,7 +1,8 @@
 """Puts a quantised circuit in the memory of one engine, or finds what it is short of.
 
 From the bottom, the memory holds an entry for each source, the rows, the program, some free
-words, the counts of spikes if there are any, the stack of fresh spikes, and the delay line.
+words, the counts of spikes if there are any, the stack of fresh spikes, and the delay line. If the
+engine has SDRAM, the first three are there instead, from its word 0.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ from hdl.engine.layouts import RING_BITS, WORD_LANES, Layouts
 from hdl.packing import largest
 from hdl.protocol import ITEM_BITS
 
-from .clocks import step_clocks
+from . import sdram
+from .clocks import Likely, likely_clocks, step_clocks
 from .program import SKIPPED, Program
 from .quantised import Quantised
 from .rows import Placed, Ring, Rows, lay_out
@@ -42,6 +44,8 @@ class Image:
     ring: Ring
     #: The engine's number for each of the circuit's sources, or -1.
     numbers: Ints
+    #: Whether the rows and the program are in SDRAM.
+    in_sdram: bool
     program_start: int
     #: Where the counts start, if spikes are counted on the chip: a word for each of the nodes.
     counts: int | None
@@ -56,6 +60,8 @@ class Image:
     worst_clocks: int
     #: The same for a step without spikes.
     quiet_clocks: int
+    #: What a step takes on average.
+    likely: Likely
     #: The most spikes, and starts and ends of their held responses, that the host sends in a step.
     input_events: int
 
@@ -65,9 +71,13 @@ class Image:
 
     @property
     def words(self) -> Ints:
-        """The memory from address 0."""
+        """The memory, or the SDRAM, from address 0."""
         padding = np.zeros(self.program_start - len(self.rows.words), np.int64)
-        return np.concatenate([self.rows.words, padding, self.program.words])
+        return np.concatenate([self.rows.words, padding, self.stored(self.program.words)])
+
+    def stored(self, program: Ints) -> Ints:
+        """The words of a ``program``, as this engine's memory holds them."""
+        return sdram.stored_program(program) if self.in_sdram else program
 
     def can_become(self, other: Image) -> bool:
         """Whether ``other`` can take over the state, and the spikes under way, as they are."""
@@ -79,7 +89,7 @@ class Image:
             and np.array_equal(ours.accumulator, theirs.accumulator)
             and self.ring == other.ring
             and np.array_equal(self._later_runs()[1:], other._later_runs()[1:])
-            and len(other.words) <= (self.counts or self.queue - ours.fresh)
+            and (self.in_sdram or len(other.words) <= (self.counts or self.queue - ours.fresh))
         )
 
     def moves(self, other: Image) -> tuple[Ints, Ints]:
@@ -93,10 +103,11 @@ class Image:
         return np.stack([rows.start, rows.source, rows.turn, rows.count])[:, rows.turn > 0]
 
 
-def shortages(resources: Mapping[str, tuple[int, int]]) -> list[str]:
-    """Each resource that is short, and by how much."""
+def shortages(resources: Mapping[str, tuple[int, int]], *, at_least: bool = False) -> list[str]:
+    """Each resource that is short, and by how much. ``at_least`` says that these are bounds."""
     return [
-        f"{name}: needs {used:,}, has {capacity:,} (short by {used - capacity:,})"
+        f"{name}: needs {'at least ' * at_least}{used:,}, has {capacity:,} "
+        f"(short by {used - capacity:,})"
         for name, (used, capacity) in resources.items()
         if used > capacity
     ]
@@ -109,8 +120,13 @@ def least_resources(circuit: Circuit, size: boards.Engine) -> dict[str, tuple[in
     return {
         "nodes": (int(fires.sum()) + prams, size.nodes),
         "state words": (circuit.size - circuit.inputs.stop, size.state_words),
-        "memory words": (circuit.size + taps, size.memory_words),
+        rows_resource(size): (circuit.size + taps, size.sdram_words or size.memory_words),
     }
+
+
+def rows_resource(size: boards.Engine) -> str:
+    """The name of the resource that holds the synapses and the program."""
+    return "SDRAM words" if size.sdram_words else "memory words"
 
 
 def build_image(
@@ -140,10 +156,15 @@ def build_image(
     waiting = int((burst * -(-stay // interval)).sum())
     marks = ring.period + 2
 
-    start = len(rows.words) + -len(rows.words) % (layouts.span if program.code.aligned else 1)
-    end, table = start + len(program.words), None
-    # An update may make like neurons differ, which can undo the loops and double the instructions.
-    growth = 2 * program.code.clocks * size.datapaths - len(program.words)
+    start, table = len(rows.words), None
+    if layouts.sdram:
+        stored = start + len(sdram.stored_program(program.words))
+        end = growth = 0
+    else:
+        start += -start % (layouts.span if program.code.aligned else 1)
+        end = start + len(program.words)
+        # An update may make like neurons differ, which can undo loops and double the instructions.
+        growth = 2 * program.code.clocks * size.datapaths - len(program.words)
     if counts:
         end += min(growth, max(0, size.memory_words - end) // 16)
         # The table starts on a page of its own size, so that a node's count is found with no adder.
@@ -157,10 +178,20 @@ def build_image(
 
     items = 2 + len(circuit.limit) + len(circuit.limit) // SAMPLES_A_COMMAND
     quiet, events = step_clocks(program, rows, last_turn, items, layouts, counts=counts)
-    longest = largest(layouts.entry, "count")
-    # Loops can shrink a program below the quick estimate, by which a run is refused all the same.
     needed = fixed + min(waiting, LEAST_DELAY_LINE)
-    least, _ = least_resources(circuit, size)["memory words"]
+    # Loops can shrink a program below the quick estimate, by which a run is refused all the same.
+    least, room = least_resources(circuit, size)[rows_resource(size)]
+    if layouts.sdram:
+        memory = {
+            "SDRAM words": (max(stored, least), room),
+            "memory words": (needed, size.memory_words),
+        }
+    else:
+        longest = (int(rows.count.max(initial=0)), largest(layouts.entry, "count"))
+        memory = {
+            "memory words": (max(needed, least), room),
+            "taps of one source at one delay": longest,
+        }
     # The host leaves out the inputs that have no taps.
     sent = np.unique(rows.source[rows.source >= len(program.nodes)])
     return Image(
@@ -168,6 +199,7 @@ def build_image(
         rows=rows,
         ring=ring,
         numbers=numbers,
+        in_sdram=layouts.sdram,
         program_start=start,
         counts=table,
         queue=size.memory_words - delay_line,
@@ -175,14 +207,14 @@ def build_image(
         delay_line_share=delay_line / (marks + waiting),
         resources={
             "nodes": (len(program.nodes), size.nodes),
-            "state words": (program.state_words, size.state_words),
+            "state words": (program.state_words, layouts.state_words),
             "accumulators": (program.accumulators, size.accumulators),
-            "memory words": (max(needed, least), size.memory_words),
-            "taps of one source at one delay": (int(rows.count.max(initial=0)), longest),
+            **memory,
             "sources": (len(sources), 1 << (ITEM_BITS - 1)),
         },
         worst_clocks=quiet + int((burst * events).sum()),
         quiet_clocks=quiet,
+        likely=likely_clocks(program, rows, ring, layouts),
         input_events=int(burst[sent].sum()),
     )
 
@@ -200,7 +232,7 @@ def _ring(
         steps //= 2
     while True:
         ring = Ring(steps, overlap and _LEAST_RING_TO_OVERLAP <= steps <= oldest)
-        rows = lay_out(taps, sources, ring, layouts)
+        rows = (sdram.lay_out if layouts.sdram else lay_out)(taps, sources, ring, layouts)
         if steps == 1 or rows.count.max(initial=0) <= largest(layouts.entry, "count"):
             return ring, rows
         steps //= 2

@@ -2,6 +2,7 @@
 
 On a wide engine, groups and overlap are quicker, but each takes a little more memory. So they are
 tried first, and given up if the network would not fit, or its delay line would be too short.
+Without groups, sorting the neurons by scale can save instructions, but can also break dense rows.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,9 +18,9 @@ from .program import Observed, Program, write_program
 from .quantised import Quantised
 
 # A layout whose delay line cannot overflow comes first. Among the others, a quicker one is chosen
-# unless its delay line is worse than the best one's by this factor.
+# if its delay line is at least this fraction of the best one's.
 _LINE_FOR_SPEED = 2 / 3
-# Spikes are counted on the chip unless that makes the delay line worse by this factor.
+# Where the line could overflow anyway, spikes are counted on the chip if this much of it is left.
 _LINE_FOR_COUNTS = 1 / 2
 
 
@@ -49,9 +50,12 @@ def compile_image(
     image = _Planner(q, sent).best(size)
     if len(counted) and image.fits:
         program = write_program(q, image.program.groups, on_chip, wide=wide)
-        counting = build_image(q, program, size, overlap=image.ring.overlap, counts=True)
-        if counting.fits and counting.delay_line_share >= _LINE_FOR_COUNTS * image.delay_line_share:
-            return counting
+        safe = image.delay_line_share == 1
+        enough = 1 if safe else _LINE_FOR_COUNTS * image.delay_line_share
+        for overlap in dict.fromkeys((image.ring.overlap, False)):
+            counting = build_image(q, program, size, overlap=overlap, counts=True)
+            if counting.fits and counting.delay_line_share >= enough:
+                return counting
     return image
 
 
@@ -64,7 +68,7 @@ def compile_images(q: Quantised, sizes: Iterable[boards.Engine]) -> dict[boards.
 class _Planner:
     def __init__(self, q: Quantised, observed: Observed) -> None:
         self._q, self._observed = q, observed
-        self._programs: dict[tuple[int, bool], Program] = {}
+        self._programs: dict[tuple[int, bool, bool], Program] = {}
 
     def best(self, size: boards.Engine) -> Image:
         tried = []
@@ -77,14 +81,30 @@ class _Planner:
         return next((image for image in fitting if image.delay_line_share >= enough), tried[-1])
 
     def _layouts(self, size: boards.Engine) -> Iterator[Image]:
-        """From the quickest to the smallest. A narrow engine has only one."""
+        """From the quickest to the smallest."""
         q, wide = self._q, Layouts(size).wide
-        has_choice = wide and not shortages(least_resources(q.circuit, size))
-        for width in (size.datapaths, 1) if has_choice else (1,):
-            if (width, wide) not in self._programs:
-                groups = find_groups(q, width)
-                self._programs[width, wide] = write_program(q, groups, self._observed, wide=wide)
-            program = self._programs[width, wide]
-            yield (image := build_image(q, program, size, overlap=has_choice))
+        has_choice = not shortages(least_resources(q.circuit, size))
+        overlap = wide and has_choice and not size.sdram_words
+        for width in dict.fromkeys((size.datapaths, 1)) if has_choice else (1,):
+            image = build_image(q, self._program(width, wide), size, overlap=overlap)
+            if width == 1:
+                image = self._sorted_if_smaller(image, size, overlap)
+            yield image
             if image.ring.overlap:
-                yield build_image(q, program, size, overlap=False)
+                yield build_image(q, image.program, size, overlap=False)
+
+    def _sorted_if_smaller(self, plain: Image, size: boards.Engine, overlap: bool) -> Image:
+        program = self._program(1, plain.program.wide, by_scale=True)
+        if len(program.words) >= len(plain.program.words):
+            return plain
+        image = build_image(self._q, program, size, overlap=overlap)
+        return image if len(image.rows.words) <= len(plain.rows.words) else plain
+
+    def _program(self, width: int, wide: bool, by_scale: bool = False) -> Program:
+        if (key := (width, wide, by_scale)) not in self._programs:
+            groups = find_groups(self._q, width, by_scale=by_scale)
+            same = (p for p in self._programs.values() if (p.groups, p.wide) == (groups, wide))
+            self._programs[key] = next(same, None) or write_program(
+                self._q, groups, self._observed, wide=wide
+            )
+        return self._programs[key]

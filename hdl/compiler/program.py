@@ -57,6 +57,9 @@ class Program:
     #: The value of each other state word that does not start at 0.
     initial: dict[int, int]
     traces: int
+    #: The most words that it can leave for the next step: one for each trace, and one for each
+    #: instruction that can fire, whether for one node or for a group.
+    fresh: int
     #: A program to run for one step before the first, if any neuron starts out refractory. The
     #: spikes that it leaves must be discarded.
     onset_words: Ints
@@ -70,11 +73,6 @@ class Program:
     def accumulators(self) -> int:
         """How many it gathers in a step."""
         return int(self.accumulator.max(initial=-1)) + 1
-
-    @property
-    def fresh(self) -> int:
-        """The most words that it can leave for the next step."""
-        return len(self.nodes) + self.traces
 
 
 def write_program(q: Quantised, groups: Groups, observed: Observed, *, wide: bool) -> Program:
@@ -123,6 +121,7 @@ class _Writer:
             for nodes in (observed.recorded, observed.counted)
         )
         self.nodes: list[int] = []
+        self.firing = 0
         self.accumulator, self.accumulators = np.full((KINDS, circuit.size), -1), 0
         self.uses = q.accumulators()
         self.holds = _grouped(q.hold_source, np.arange(len(q.hold_source))[:, None])
@@ -191,6 +190,7 @@ class _Writer:
                 for i in np.flatnonzero(values)
             },
             traces=len(self.traced),
+            fresh=self.firing + len(self.traced),
             onset_words=self._onsets(),
         )
 
@@ -393,6 +393,7 @@ class _Writer:
 
     def _enrol(self, sources: Sequence[int]) -> None:
         self.nodes += [SKIPPED] * (-len(self.nodes) % len(sources)) + list(sources)
+        self.firing += 1
 
     def _holds(self, nodes: Group) -> None:
         q = self.q

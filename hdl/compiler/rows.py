@@ -72,7 +72,15 @@ def lay_out(taps: Placed, sources: int, ring: Ring, layouts: Layouts) -> Rows:
     """The rows of ``taps``. They are valid if every count fits an entry."""
     turn, slot = ring.split(taps.age)
     target = taps.target + slot * (layouts.size.accumulators // ring.steps)
-    blocks = find_blocks(taps.source, target, taps.value, taps.eight_bit, turn == 0, layouts)
+    blocks = find_blocks(
+        taps.source,
+        target,
+        taps.value,
+        taps.eight_bit,
+        turn == 0,
+        span=layouts.span,
+        wide=layouts.wide,
+    )
     packed, dense_source = blocks.packed, np.repeat(blocks.source, blocks.reads)
     span = blocks.words.shape[1]
     turns = int(turn.max(initial=0)) + 1
@@ -80,7 +88,7 @@ def lay_out(taps: Placed, sources: int, ring: Ring, layouts: Layouts) -> Rows:
     order = np.argsort(key, kind="stable")
     words = pack(layouts.tap, value=taps.value, target=target)[~packed][order]
 
-    keys = _bridged(np.union1d(key, dense_source * turns), turns, largest(layouts.link, "wait"))
+    keys = bridged(np.union1d(key, dense_source * turns), turns, largest(layouts.link, "wait"))
     source, turn = np.divmod(keys, turns)
     sparse = np.bincount(np.searchsorted(keys, key), minlength=len(keys))
     dense = np.bincount(np.searchsorted(keys, dense_source * turns), minlength=len(keys))
@@ -123,7 +131,7 @@ def lay_out(taps: Placed, sources: int, ring: Ring, layouts: Layouts) -> Rows:
     return Rows(memory, source, turn, count, start, len(dense_source))
 
 
-def _bridged(keys: Ints, turns: int, longest: int) -> Ints:
+def bridged(keys: Ints, turns: int, longest: int) -> Ints:
     """``keys`` and more, so that no run waits over ``longest`` turns. The new runs are empty."""
     source, turn = np.divmod(keys, turns)
     earlier = np.where(np.diff(source, prepend=-1) == 0, np.roll(turn, 1), -1)

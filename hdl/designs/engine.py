@@ -1,7 +1,8 @@
 """The network engine: runs any network that a host loads over the serial port.
 
 The first LED is lit while the engine works, the second from power-up until a host makes contact,
-and the third when the delay line has overflowed.
+and the third when the delay line has overflowed. With SDRAM, the fourth says that it failed its
+test.
 """
 
 from dataclasses import replace
@@ -17,6 +18,7 @@ from hdl.designs import Design
 from hdl.engine.core import Engine
 from hdl.link.uart import Uart
 from hdl.protocol import LEAST_CLOCKS_A_BIT, LOWEST_BAUD
+from hdl.sdram.ports import PINS
 
 
 class SerialEngine(wiring.Component):
@@ -28,13 +30,16 @@ class SerialEngine(wiring.Component):
         The line from the host, already synchronised to the clock.
     tx : Out(1)
         The line to the host.
-    leds : Out(3, or as many as the board has)
+    leds : Out(3, 4 with SDRAM, or as many as the board has)
         1 is lit.
+    sdram : Out(PINS)
+        Only if the engine has SDRAM.
     """
 
     rx: Signal
     tx: Signal
     leds: Signal
+    sdram: wiring.PureInterface
 
     def __init__(self, board: Board) -> None:
         self._board, size = board, board.engine
@@ -44,8 +49,10 @@ class SerialEngine(wiring.Component):
                 f"board {board.name}: baud must be from {LOWEST_BAUD:,} to {fastest:,} with the "
                 f"engine's clock of {size.clock_hz:,} Hz, not {board.baud:,}"
             )
-        leds = Out(min(3, len(board.leds)))
-        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "leds": leds})
+        members = {"rx": In(1, init=1), "tx": Out(1, init=1), "leds": Out(min(3, len(board.leds)))}
+        if size.sdram_words:
+            members |= {"leds": Out(min(4, len(board.leds))), "sdram": Out(PINS)}
+        super().__init__(members)
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
@@ -54,10 +61,14 @@ class SerialEngine(wiring.Component):
         m.submodules.engine = engine = Engine(size)
         wiring.connect(m, uart.received, engine.received)
         wiring.connect(m, engine.sent, uart.sent)
+        lit = [engine.busy, ~engine.synced, engine.overflow]
+        if size.sdram_words:
+            wiring.connect(m, engine.sdram, wiring.flipped(self.sdram))
+            lit.append(engine.faulty)
         m.d.comb += [
             uart.rx.eq(self.rx),
             self.tx.eq(uart.tx),
-            self.leds.eq(Cat(engine.busy, ~engine.synced, engine.overflow)),
+            self.leds.eq(Cat(lit)),
         ]
         return m
 

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager
 
-from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib import data, stream, wiring
@@ -12,11 +12,12 @@ from hdl import protocol
 from hdl.link.bitmap_scanner import BitmapScanner
 from hdl.packing import pack
 from hdl.protocol import COMMAND, EVENT, IDENTITY, PIECE_BITS, REPLY, STEP_END, Kind, Op, Register
+from hdl.sdram.ports import WORD_BITS
 from hdl.stages.logic import delayed
 
 from .layouts import RING_BITS, Layouts
 from .pacer import Pacer
-from .ports import request_layout, sample_layout, settings_layout
+from .ports import HOST, request_layout, sample_layout, settings_layout
 
 #: A step's count of clocks stops at 2 to this power.
 CLOCK_BITS = 22
@@ -42,6 +43,8 @@ class Controller(wiring.Component):
         It can do nothing before the next command, or before its reply is taken.
     in_bitmap : Out(1)
         What it may be waiting for is the next spike of a bitmap.
+    host : Out(HOST)
+        Only on an engine with SDRAM. No command may be offered while that is occupied.
     """
 
     commands: stream.Interface
@@ -62,6 +65,7 @@ class Controller(wiring.Component):
     waiting: Signal
     blocked: Signal
     in_bitmap: Signal
+    host: wiring.PureInterface
 
     def __init__(self, layouts: Layouts) -> None:
         self._layouts = layouts
@@ -77,6 +81,7 @@ class Controller(wiring.Component):
                 "forms": Out(protocol.FORMS),
                 **dict.fromkeys(inputs, In(1)),
                 **dict.fromkeys(("begin", "waiting", "blocked", "in_bitmap"), Out(1)),
+                **({"host": Out(HOST)} if layouts.sdram else {}),
             }
         )
 
@@ -89,7 +94,9 @@ class Controller(wiring.Component):
 
         word_items = protocol.items(size.word_bits)
         word = Signal(word_items * protocol.ITEM_BITS, reset_less=True)
-        address = Signal(self._layouts.address_bits, reset_less=True)
+        # With SDRAM, the address has one more bit, which is that of `protocol.SDRAM_BASE`.
+        sdram = self._layouts.sdram
+        address = Signal(self._layouts.run_bits + sdram, reset_less=True)
         count, last = Signal.like(command.argument, reset_less=True), Signal(reset_less=True)
         received, is_set = Signal(range(word_items)), Signal(reset_less=True)
         turn, counts = Signal(protocol.TURN, reset_less=True), Signal(protocol.COUNTS)
@@ -157,7 +164,26 @@ class Controller(wiring.Component):
             m.d.sync += Cat(asked, request.spike, request.read, request.program).eq(0)
         m.d.sync += [request.write.eq(0), request.mark.eq(0), tally.eq(0), sets.eq(0)]
 
-        # There are 16 states. One more would make each take two LUTs to decode.
+        def reply_in_pieces(value: Value) -> None:
+            pieces = protocol.pieces(len(value))
+            piece = Signal(range(pieces))
+            with reply(Kind.PIECE, value.word_select(piece, PIECE_BITS)):
+                m.d.sync += piece.eq(Mux(piece == pieces - 1, 0, piece + 1))
+                with m.If(piece == pieces - 1):
+                    m.next = "DECODE"
+
+        if sdram:
+            access, writes, checks = self.host.access, Signal(), Signal()
+            m.d.sync += [writes.eq(0), checks.eq(0)]
+            m.d.comb += [
+                access.write.eq(writes),
+                access.check.eq(checks),
+                access.address.eq(address),
+                access.count.eq(count),
+                access.word.eq(word[-WORD_BITS:]),
+            ]
+
+        # Without SDRAM there are 16 states. One more would make each take two LUTs to decode.
         with m.FSM() as fsm:
             with m.State("DECODE"):
                 m.d.comb += [commands.ready.eq(~asked), self.waiting.eq(~asked)]
@@ -271,21 +297,29 @@ class Controller(wiring.Component):
                         with m.Else():
                             m.d.sync += request.write.eq(1)
                             repeat("WORD")
+                    if sdram:
+                        with m.If(
+                            address[-1] & ~is_set & (received == protocol.items(WORD_BITS) - 1)
+                        ):
+                            m.d.sync += [received.eq(0), writes.eq(1)]
+                            repeat("WORD")
             with m.State("READ"):
                 ask(request.read)
                 m.next = "READING"
+                if sdram:
+                    with m.If(address[-1]):
+                        m.d.sync += [Cat(request.read, asked).eq(0), checks.eq(1)]
+                        m.next = "CHECKING"
+            if sdram:
+                with m.State("CHECKING"), m.If(~checks & ~self.host.occupied):
+                    m.next = "CHECKSUM"
+                with m.State("CHECKSUM"):
+                    reply_in_pieces(self.host.checksum)
             with m.State("READING"), m.If(~asked):
                 repeat("READ")
 
             with m.State("IDENTIFY"):
-                fields = {name: getattr(size, name, protocol.VERSION) for name, _ in IDENTITY}
-                pieces = protocol.pieces(IDENTITY.size)
-                identity = Const(pack(IDENTITY, **fields), pieces * PIECE_BITS)
-                piece = Signal(range(pieces))
-                with reply(Kind.PIECE, identity.word_select(piece, PIECE_BITS)):
-                    m.d.sync += piece.eq(Mux(piece == pieces - 1, 0, piece + 1))
-                    with m.If(piece == pieces - 1):
-                        m.next = "DECODE"
+                reply_in_pieces(self._identity())
             with m.State("END"):
                 # In a step, spikes may fall in either frame. A word that was read may not.
                 with m.If(in_step | ~self.replying), reply(Kind.EVENT, count | pack(EVENT, end=1)):
@@ -326,3 +360,14 @@ class Controller(wiring.Component):
         with m.If(pacer.late):
             m.d.sync += missed.eq(1)
         return m
+
+    def _identity(self) -> Value:
+        """The reply to ``Op.IDENTIFY``."""
+        size = self._layouts.size
+        fields = {str(name): getattr(size, str(name), protocol.VERSION) for name, _ in IDENTITY}
+        identity = Const(pack(IDENTITY, **fields), protocol.pieces(IDENTITY.size) * PIECE_BITS)
+        if not self._layouts.sdram:
+            return identity
+        fields = {str(name): getattr(size, str(name)) for name, _ in protocol.LARGE_SIZES}
+        sizes = Const(pack(protocol.LARGE_SIZES, **fields), protocol.LARGE_SIZES.size)
+        return Cat(identity, sizes, self.host.health)

@@ -11,6 +11,7 @@ from hdl.link.framer import Framer
 from hdl.link.packer import Packer
 from hdl.link.reply_queue import ReplyQueue
 from hdl.protocol import REPLY
+from hdl.sdram.ports import PINS, Verdict
 from hdl.stages.logic import delayed, wire_by_name
 
 from .controller import Controller
@@ -35,6 +36,9 @@ class Engine(wiring.Component):
         Something will happen without another byte arriving.
     overflow : Out(1)
         The delay line was full.
+    sdram : Out(PINS)
+    faulty : Out(1)
+        The SDRAM failed its test. Only an engine with SDRAM has these two.
     """
 
     received: stream.Interface
@@ -42,6 +46,8 @@ class Engine(wiring.Component):
     synced: Signal
     busy: Signal
     overflow: Signal
+    sdram: wiring.PureInterface
+    faulty: Signal
 
     def __init__(self, size: boards.Engine) -> None:
         self._layouts = Layouts(size)
@@ -50,13 +56,16 @@ class Engine(wiring.Component):
                 "received": In(stream.Signature(8)),
                 "sent": Out(stream.Signature(8)),
                 **dict.fromkeys(("synced", "busy", "overflow"), Out(1)),
+                **({"sdram": Out(PINS), "faulty": Out(1)} if size.sdram_words else {}),
             }
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layouts, size = self._layouts, self._layouts.size
-        m.submodules.deframer = deframer = Deframer(size.receive_items, lut_ram=size.lut_ram)
+        m.submodules.deframer = deframer = Deframer(
+            size.receive_items, lut_ram=size.lut_ram, bytewise=layouts.sdram
+        )
         m.submodules.stepper = stepper = Stepper(layouts)
         # A new host may find these in the middle of anything.
         restarted = ResetInserter(deframer.sync)
@@ -68,7 +77,10 @@ class Engine(wiring.Component):
         )
 
         connect(m, wiring.flipped(self.received), deframer.bytes)
-        connect(m, deframer.items, controller.commands)
+        if layouts.sdram:
+            self._join_sdram(m, deframer, controller, stepper)
+        else:
+            connect(m, deframer.items, controller.commands)
         connect(m, queue.items, packer.items)
         connect(m, packer.bits, framer.bits)
         connect(m, framer.bytes, wiring.flipped(self.sent))
@@ -115,3 +127,17 @@ class Engine(wiring.Component):
             self.overflow.eq(stepper.overflow),
         ]
         return m
+
+    def _join_sdram(
+        self, m: Module, deframer: Deframer, controller: Controller, stepper: Stepper
+    ) -> None:
+        """No command is read while the SDRAM is occupied, so even the identity awaits its test."""
+        items, commands, host = deframer.items, controller.commands, stepper.host
+        connect(m, controller.host, host)
+        connect(m, stepper.sdram, wiring.flipped(self.sdram))
+        m.d.comb += [
+            commands.valid.eq(items.valid & ~host.occupied),
+            commands.payload.eq(items.payload),
+            items.ready.eq(commands.ready & ~host.occupied),
+        ]
+        m.d.sync += self.faulty.eq(~host.health.verdict.matches(Verdict.TESTING, Verdict.PASSED))

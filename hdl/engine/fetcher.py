@@ -5,6 +5,7 @@ from amaranth.build import Platform
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from hdl.protocol import ITEM_BITS
 from hdl.stages.logic import delayed
 
 from .buffers import AHEAD, Landing
@@ -34,7 +35,8 @@ class Fetcher(wiring.Component):
         offer one only while it is not ``busy``.
     deferred : In(stream of entry)
     mark : In(1)
-        Between steps: add a blank entry to the delay line.
+        Between steps: add a blank entry to the delay line, where it ends a step's share. This has
+        nothing to do with the ``markers``, which travel with the runs.
     pushing, fetching : Out(user_port)
     runs : Out(stream of run_layout)
     due : Out(1)
@@ -66,7 +68,7 @@ class Fetcher(wiring.Component):
         super().__init__(
             {
                 "settings": In(settings_layout(layouts)),
-                "sources": In(stream.Signature(layouts.address_bits)),
+                "sources": In(stream.Signature(layouts.run_bits)),
                 "markers": In(stream.Signature(MARKER)),
                 "deferred": In(stream.Signature(layouts.entry)),
                 "runs": Out(stream.Signature(run_layout(layouts))),
@@ -101,7 +103,8 @@ class Fetcher(wiring.Component):
             room = entries.room & ~self.markers.valid
             from_line = self.due & ~spike & ~delayed(m, spike, 1)
         else:
-            # The one place is free as soon as its run starts.
+            # The one place is free as soon as its run starts. An entry that waits has no run, but
+            # then `pushing` has the port, and nothing is read.
             room, from_line = entries.room | entries.o.valid & self.runs.ready, self.due
         m.d.comb += [
             port.valid.eq(room & (spike | from_line)),
@@ -120,6 +123,14 @@ class Fetcher(wiring.Component):
             for value in (queued, reads_line)
         )
         entry = layouts.entry(port.word)
+        if layouts.sdram:
+            # A source's entry is in the SDRAM too, where it is read as a run of one word.
+            own = Signal(layouts.entry)
+            source = delayed(
+                m, self.sources.payload[: ITEM_BITS - 1], layouts.size.memory_latency + 1
+            )
+            m.d.comb += [own.address.eq(source), own.count.eq(1)]
+            entry = layouts.entry(Mux(from_line, entry, own))
         is_blank = ~entry.count.any()
         m.d.comb += [
             entries.reserve.eq(port.valid & port.ready | queued.any()),

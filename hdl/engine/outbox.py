@@ -20,7 +20,7 @@ from .buffers import AHEAD, Landing, Queue
 from .layouts import FRESH, Layouts
 from .ports import settings_layout, user_port
 from .queues import Stack
-from .reporter import NODE, Reporter, item_layout
+from .reporter import Reporter, item_layout
 from .tally import Tally
 from .wide.splitter import Splitter
 
@@ -32,12 +32,12 @@ class Outbox(wiring.Component):
     -------
     settings : In(settings_layout)
     fresh : In(stream of FRESH, always ready)
-        It must be the first user of the side port.
     open : In(1)
         The stack may be emptied.
     reads : In(stream of addresses)
         Words to send to the host. Only between steps.
     pushing, popping, counting : Out(user_port)
+        ``fresh`` cannot wait, so ``pushing`` must be the side port's first user.
     sources, replies
         Those of ``Reporter``.
     stacked : Out(1)
@@ -69,7 +69,7 @@ class Outbox(wiring.Component):
                 "fresh": In(stream.Signature(FRESH, always_ready=True)),
                 "open": In(1),
                 "reads": In(stream.Signature(layouts.address_bits)),
-                "sources": Out(stream.Signature(NODE)),
+                "sources": Out(stream.Signature(layouts.number_bits)),
                 "replies": Out(stream.Signature(REPLY)),
                 **dict.fromkeys(("pushing", "popping", "counting"), Out(user_port(layouts))),
                 **dict.fromkeys(("stacked", "replying", "tallying"), Out(1)),
@@ -126,7 +126,7 @@ class Outbox(wiring.Component):
         if wide:
             m.submodules.splitter = splitter = Splitter(layouts)
             # A count takes a read and a write, so counting goes on beside the neurons' update.
-            m.submodules.uncounted = uncounted = Queue(NODE, AHEAD)
+            m.submodules.uncounted = uncounted = Queue(layouts.number_bits, AHEAD)
             connect(m, items.o, splitter.i)
             connect(m, splitter.o, reporter.items)
             connect(m, reporter.counted, uncounted.i)

@@ -6,8 +6,36 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from hdl.formats import SAMPLE
+from hdl.protocol import COMMAND, CRC
+from hdl.sdram.ports import ADDRESS, HEALTH, PINS, WORD_BITS
 
 from .layouts import FRESH, RING_BITS, Layouts
+
+#: A pulse of ``write`` stores ``word`` in the SDRAM at ``address``. A pulse of ``check`` asks for
+#: the checksum of ``count`` words from there on.
+HOST_ACCESS = data.StructLayout(
+    {
+        **dict.fromkeys(("write", "check"), 1),
+        "address": ADDRESS.size,
+        "count": COMMAND["argument"].width,
+        "word": WORD_BITS,
+    }
+)
+#: The controller's way to the SDRAM. ``occupied`` rises a clock after an access, and when it has
+#: fallen, ``checksum`` is ready. It is also high while the memory is tested.
+HOST = wiring.Signature(
+    {
+        "access": Out(HOST_ACCESS),
+        "occupied": In(1, init=1),
+        "checksum": In(CRC.crc_width),
+        "health": In(HEALTH),
+    }
+)
+
+
+def sdram_members(layouts: Layouts) -> dict[str, wiring.Member]:
+    """The members that only an engine with SDRAM has, from its controller to its pins."""
+    return {"host": In(HOST), "sdram": Out(PINS)} if layouts.sdram else {}
 
 
 def request_layout(layouts: Layouts) -> data.StructLayout:
@@ -18,15 +46,13 @@ def request_layout(layouts: Layouts) -> data.StructLayout:
     ``mark`` last one clock.
     """
     flags = dict.fromkeys(("spike", "write", "read", "mark", "program"), 1)
-    return data.StructLayout(
-        {**flags, "address": layouts.address_bits, "word": layouts.size.word_bits}
-    )
+    return data.StructLayout({**flags, "address": layouts.run_bits, "word": layouts.size.word_bits})
 
 
 def settings_layout(layouts: Layouts) -> data.StructLayout:
     """The registers of ``hdl.protocol.Register``, and a pulse after ``queue`` is set."""
-    names = ("program_start", "program_length", "queue", "counts")
-    addresses = dict.fromkeys(names, layouts.address_bits)
+    addresses = dict.fromkeys(("program_start", "program_length"), layouts.run_bits)
+    addresses |= dict.fromkeys(("queue", "counts"), layouts.address_bits)
     return data.StructLayout({**addresses, "overlap": 1, "brief": 1, "restart": 1})
 
 
@@ -42,8 +68,9 @@ def run_layout(layouts: Layouts) -> data.StructLayout:
     ``program`` follows the last tap that the neurons must see in this step. ``end`` follows the
     step's last tap of all, on an engine where that can come later.
     """
-    bits = layouts.address_bits
-    return data.StructLayout({"address": bits, "count": bits, "paired": 1, "program": 1, "end": 1})
+    bits = layouts.run_bits
+    count = layouts.link["count"].width if layouts.sdram else bits
+    return data.StructLayout({"address": bits, "count": count, "paired": 1, "program": 1, "end": 1})
 
 
 def side_port(layouts: Layouts) -> wiring.Signature:
@@ -71,7 +98,7 @@ def user_port(layouts: Layouts) -> wiring.Signature:
 class Pipeline(wiring.Component):
     """What the scheduler feeds: the main memory, the synapses, the accumulators and the neurons.
 
-    ``hdl.engine.narrow`` and ``hdl.engine.wide`` each have one.
+    ``hdl.engine.narrow``, ``hdl.engine.wide`` and ``hdl.engine.sdram`` each have one.
 
     Members
     -------
@@ -97,6 +124,9 @@ class Pipeline(wiring.Component):
         A pulse for each result that was limited.
     done : Out(1)
         A pulse, once all that the step leaves has been offered and taken.
+    host : In(HOST)
+    sdram : Out(PINS)
+        These two only on an engine with SDRAM.
     """
 
     runs: stream.Interface
@@ -125,5 +155,6 @@ class Pipeline(wiring.Component):
                 "turn": In(RING_BITS),
                 **dict.fromkeys(("begin", "stop"), In(1)),
                 **dict.fromkeys(("active", "saturated", "done"), Out(1)),
+                **sdram_members(layouts),
             }
         )

@@ -2,17 +2,15 @@
 
 from amaranth import Module, Mux, Signal
 from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hdl import protocol
 from hdl.formats import STATE
-from hdl.protocol import EVENT, PIECE_BITS, REPLY, Kind
+from hdl.protocol import HIGH_NODES, PIECE_BITS, REPLY, Kind
 
 from .layouts import FRESH, Layouts
-
-#: The number of a node.
-NODE = EVENT["number"].shape
 
 
 def item_layout(layouts: Layouts) -> data.StructLayout:
@@ -27,9 +25,9 @@ class Reporter(wiring.Component):
     -------
     items : In(stream of item_layout)
         Each holds at most one spike, in the place of datapath 0.
-    sources : Out(stream of NODE)
+    sources : Out(stream of node numbers)
         Every spike, to be delivered.
-    counted : Out(stream of NODE)
+    counted : Out(stream of node numbers)
         The spikes that are counted on the chip.
     replies : Out(stream of REPLY)
         The spikes that are recorded, and the pieces of trace samples and of the host's words.
@@ -45,8 +43,8 @@ class Reporter(wiring.Component):
         super().__init__(
             {
                 "items": In(stream.Signature(item_layout(layouts))),
-                "sources": Out(stream.Signature(NODE)),
-                "counted": Out(stream.Signature(NODE)),
+                "sources": Out(stream.Signature(layouts.number_bits)),
+                "counted": Out(stream.Signature(layouts.number_bits)),
                 "replies": Out(stream.Signature(REPLY)),
             }
         )
@@ -77,9 +75,12 @@ class Reporter(wiring.Component):
         for use, wanted in ((self.sources, spiked), (self.counted, spiked & spike.counted[0])):
             m.d.comb += use.payload.eq(word)
             m.d.sync += use.valid.eq(taken & wanted | use.valid & ~use.ready)
+        event: ValueLike = Kind.EVENT
+        if self._layouts.size.nodes > HIGH_NODES:
+            event = Mux(word & HIGH_NODES, Kind.CLOCKS, Kind.EVENT)
         m.d.comb += [
             self.replies.valid.eq(pending[0]),
-            self.replies.payload.kind.eq(Mux(is_spike, Kind.EVENT, Kind.PIECE)),
+            self.replies.payload.kind.eq(Mux(is_spike, event, Kind.PIECE)),
             self.replies.payload.value.eq(word.word_select(piece, PIECE_BITS)),
         ]
         return m

@@ -29,7 +29,8 @@ class Scheduler(wiring.Component):
         A pulse that starts a step.
     request : In(request_layout)
     taken : Out(1)
-        A pulse, a clock after the request was served.
+        A pulse, a clock after the request was served. For ``program``, it lasts as long as that
+        marker waits.
     deferred, fresh : In
         Those of ``Pipeline``.
     memory : Out(side_port)
@@ -77,7 +78,8 @@ class Scheduler(wiring.Component):
         layouts, request = self._layouts, self.request
         m.submodules.outbox = outbox = Outbox(layouts)
         m.submodules.fetcher = fetcher = Fetcher(layouts)
-        # The side port's users, most urgent first. The host writes only between steps.
+        # The side port's users, most urgent first. The host's reads, writes and marks do not
+        # look at `ready`: they come only between steps, when no other user asks.
         host = user_port(layouts).create()
         users = [outbox.pushing, fetcher.pushing, outbox.popping, outbox.counting, host]
         users.append(fetcher.fetching)

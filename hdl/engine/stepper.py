@@ -10,8 +10,9 @@ from hdl.stages.logic import wire_by_name
 
 from .layouts import RING_BITS, Layouts
 from .narrow.pipeline import NarrowPipeline
-from .ports import request_layout, sample_layout, settings_layout
+from .ports import request_layout, sample_layout, sdram_members, settings_layout
 from .scheduler import Scheduler
+from .sdram.pipeline import SdramPipeline
 from .wide.pipeline import WidePipeline
 
 
@@ -22,7 +23,7 @@ class Stepper(wiring.Component):
     -------
     settings, begin, request, taken, replies, replying, overflow
         Those of ``Scheduler``.
-    sample, turn, saturated, done
+    sample, turn, saturated, done, host, sdram
         Those of ``Pipeline``.
     working : Out(1)
         Some part has work that does not wait for the link.
@@ -43,6 +44,8 @@ class Stepper(wiring.Component):
     done: Signal
     working: Signal
     stop: Signal
+    host: wiring.PureInterface
+    sdram: wiring.PureInterface
 
     def __init__(self, layouts: Layouts) -> None:
         self._layouts = layouts
@@ -56,6 +59,7 @@ class Stepper(wiring.Component):
                 "turn": In(RING_BITS),
                 **dict.fromkeys(("begin", "stop"), In(1)),
                 **dict.fromkeys(outputs, Out(1)),
+                **sdram_members(layouts),
             }
         )
 
@@ -63,8 +67,10 @@ class Stepper(wiring.Component):
         m = Module()
         layouts = self._layouts
         m.submodules.scheduler = scheduler = ResetInserter(self.stop)(Scheduler(layouts))
-        kind = WidePipeline if layouts.wide else NarrowPipeline
+        kind = SdramPipeline if layouts.sdram else WidePipeline if layouts.wide else NarrowPipeline
         m.submodules.pipeline = pipeline = kind(layouts)
+        for name in sdram_members(layouts):
+            connect(m, wiring.flipped(getattr(self, name)), getattr(pipeline, name))
 
         connect(m, scheduler.runs, pipeline.runs)
         connect(m, scheduler.memory, pipeline.side)

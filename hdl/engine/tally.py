@@ -8,7 +8,6 @@ from amaranth.lib.wiring import In, Out
 from hdl.protocol import PIECE_BITS
 
 from .layouts import Layouts
-from .reporter import NODE
 
 
 class Tally(wiring.Component):
@@ -16,7 +15,7 @@ class Tally(wiring.Component):
 
     Members
     -------
-    nodes : In(stream of NODE)
+    nodes : In(stream of node numbers)
         Each is taken when its new count is written.
     table : In
         The address of node 0's count. Its low bits, which the node's number fills, are ignored.
@@ -36,7 +35,7 @@ class Tally(wiring.Component):
         access = {"write": 1, "address": layouts.address_bits, "count": PIECE_BITS}
         super().__init__(
             {
-                "nodes": In(stream.Signature(NODE)),
+                "nodes": In(stream.Signature(layouts.number_bits)),
                 "table": In(layouts.address_bits),
                 "accesses": Out(stream.Signature(data.StructLayout(access))),
                 "arrived": In(stream.Signature(PIECE_BITS, always_ready=True)),

@@ -29,6 +29,9 @@ class Deframer(wiring.Component):
         refused.
     lut_ram:
         Keep them in LUT RAM.
+    bytewise:
+        Give the CRC a byte a clock after all. The line gains nothing, but a simulation that has no
+        line then loads a large network in a third of the clocks.
 
     Members
     -------
@@ -50,7 +53,8 @@ class Deframer(wiring.Component):
     sync: Signal
     synced: Signal
 
-    def __init__(self, depth: int, *, lut_ram: bool = False) -> None:
+    def __init__(self, depth: int, *, lut_ram: bool = False, bytewise: bool = False) -> None:
+        self._shift = 8 if bytewise else 1
         self._queue = FrameQueue(width=ITEM_BITS, depth=depth, trailer=CRC_ITEMS, lut_ram=lut_ram)
         super().__init__(
             {
@@ -63,7 +67,8 @@ class Deframer(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.queue = queue = self._queue
-        m.submodules.crc = crc = CRC(data_width=1).create()
+        shift = self._shift
+        m.submodules.crc = crc = CRC(data_width=shift).create()
         wiring.connect(m, queue.items, wiring.flipped(self.items))
         byte, item = Signal(8, reset_less=True), Signal(ITEM_BITS, reset_less=True)
         bit, escaped = Signal(range(ITEM_BITS)), Signal()
@@ -75,7 +80,7 @@ class Deframer(wiring.Component):
         # The frame may end here: its CRC matches, and it is not in the middle of an item or escape.
         correct = delayed(m, crc.match_detected & seen[-1] & (bit == 0) & ~escaped, 1)
         m.d.comb += [
-            crc.data.eq(byte[0]),
+            crc.data.eq(byte[:shift]),
             queue.item.eq(item),
             queue.clear.eq(self.sync),
             self.empty.eq(queue.empty),
@@ -101,10 +106,10 @@ class Deframer(wiring.Component):
                     m.next = "SHIFT"
             with m.State("SHIFT"):  # move the byte into the CRC and the item, low bit first
                 m.d.comb += crc.valid.eq(1)
-                m.d.sync += [Cat(item, byte).eq(Cat(item, byte) >> 1), bit.eq(bit + 1)]
-                with m.If(bit == ITEM_BITS - 1):
+                m.d.sync += [Cat(item, byte).eq(Cat(item, byte) >> shift), bit.eq(bit + shift)]
+                with m.If(bit == ITEM_BITS - shift):
                     m.next = "ITEM"
-                with m.Elif(bit == 7):
+                with m.Elif(bit == 8 - shift):
                     m.next = "WAIT"
             with m.State("ITEM"):  # read the header, or queue any later item
                 header = HEADER(item)

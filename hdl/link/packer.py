@@ -23,7 +23,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from hdl.protocol import EVENT, FORMS, ITEM_BITS, PAGE_BITS, REPLY, Kind
+from hdl.protocol import EVENT, FORMS, HIGH_NODES, ITEM_BITS, PAGE_BITS, REPLY, Kind
 
 from .framer import BIT
 
@@ -52,7 +52,7 @@ class Packer(wiring.Component):
     idle: Signal
 
     def __init__(self, nodes: int) -> None:
-        self._page_bits = max(1, ceil_log2(nodes) - PAGE_BITS)
+        self._page_bits = max(1, ceil_log2(min(nodes, HIGH_NODES)) - PAGE_BITS)
         super().__init__(
             {
                 "forms": In(FORMS),

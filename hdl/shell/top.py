@@ -13,7 +13,9 @@ from amaranth.lib import cdc, io, wiring
 from boards import Board, Control
 from golden.errors import InputError
 from hdl.designs import Design
+from hdl.sdram.ports import PINS
 from hdl.shell.clocking import Clocking
+from hdl.shell.sdram_pads import SdramPads
 
 __all__ = ["TooFewControls", "Top", "wiring_of"]
 
@@ -39,6 +41,8 @@ def wiring_of(design: Design, board: Board) -> list[tuple[str, int, Control]]:
     }
     wires = []
     for name, member in design.component.signature.members.items():
+        if name == "sdram" and member == wiring.Out(PINS):
+            continue  # `SdramPads` joins it to the board
         if name not in PORTS:
             raise InputError(f"a design's ports are {', '.join(PORTS)}, not {name!r}")
         if not member.is_port or member.dimensions or member.flow != PORTS[name]:
@@ -55,7 +59,8 @@ def wiring_of(design: Design, board: Board) -> list[tuple[str, int, Control]]:
 class Top(Elaboratable):
     """The top level of a bitstream. Inputs arrive two clocks late, and outputs leave one late.
 
-    After elaboration, ``pads`` maps each ``(port name, bit)`` to its ``io.SingleEndedPort``.
+    After elaboration, ``pads`` maps each ``(port name, bit)`` to its ``io.SingleEndedPort``. If
+    the design has SDRAM, so does ``sdram_pads.ports`` for the names of that chip's pins.
     """
 
     def __init__(self, design: Design, board: Board) -> None:
@@ -64,12 +69,17 @@ class Top(Elaboratable):
         self.wires = wiring_of(design, board)
         self.clocking = Clocking(board, design.clock_hz)
         self.pads: dict[tuple[str, int], io.SingleEndedPort] = {}
+        has_sdram = "sdram" in design.component.signature.members
+        self.sdram_pads = SdramPads(board) if has_sdram else None
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
         m.domains.sync = ClockDomain()
         m.submodules.clocking = self.clocking
         m.submodules.design = self.design.component
+        if self.sdram_pads:
+            m.submodules.sdram_pads = self.sdram_pads
+            wiring.connect(m, self.design.component.sdram, self.sdram_pads.pins)
         requested = {}  # a resource can be requested only once, and may hold several pins
         rgb_levels: dict[Control, Signal] = {}
 

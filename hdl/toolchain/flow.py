@@ -287,6 +287,8 @@ def _route(plan: Plan, netlist: Path, seed: int, tools: list[Tool], progress: Pr
         progress(f"placing and routing, seed {seed}")
         _write(folder, constraints)
         shutil.copyfile(netlist / "top.json", folder / "top.json")
+        if "static" in place and "--textcfg" in place:
+            _require_room(nextpnr, place, folder)
         nextpnr.run(place, folder, "nextpnr.out")
         packer.run(plan.pack, folder, "pack.out")
         for bulky in ("top.json", "top.asc", "top.config", "top.svf"):
@@ -294,6 +296,19 @@ def _route(plan: Plan, netlist: Path, seed: int, tools: list[Tool], progress: Pr
 
     key = digest(netlist.name, constraints, place, plan.pack, nextpnr.version, packer.version)
     return cached("routed", key, make)
+
+
+def _require_room(nextpnr: Tool, place: list[str], folder: Path) -> None:
+    """Refuse a design that is too large for its chip, which the static placer would never end."""
+    output = place.index("--textcfg")  # nextpnr would try to write it without a placement
+    nextpnr.run([*place[:output], *place[output + 2 :], "--pack-only"], folder, "nextpnr.out")
+    use = json.loads((folder / "timing.json").read_text())["utilization"]
+    if short := [
+        f"{cell['used']:,} {kind} of {cell['available']:,}"
+        for kind, cell in use.items()
+        if cell["used"] > cell["available"]
+    ]:
+        raise RunError(f"the design is too large for the FPGA: it needs {', and '.join(short)}")
 
 
 def _fmax(clocks: dict[str, dict[str, float]], clock_mhz: float) -> float:

@@ -142,11 +142,14 @@ def unsynchronised_inputs(netlist: Netlist) -> Iterator[str]:
     """A line for each signal from outside that is used without being synchronised.
 
     Each input but a clock, and each PLL's lock output, must go through two flip-flops in a row and
-    nowhere else.
+    nowhere else. The SDRAM's data is no such input: it follows our own clock, and is sampled in its
+    pad's register, at a phase that is tested at start-up.
     """
     for name, bit in _outside_signals(netlist):
         loads = netlist.loads[bit]
         if all(pin in _CLOCK_PINS | _PLL_REFERENCE_PINS for _, pin in loads):
+            continue
+        if name.startswith("sdram_") and [cell.type for cell, _ in loads] == ["IDDRX1F"]:
             continue
         first = _sole_flip_flop(netlist, bit)
         second = first and _sole_flip_flop(netlist, first.outputs["Q"][0])

@@ -10,9 +10,10 @@ from ringfire.report import check
 from ringfire.runtime.device.channel import wire_seconds
 from ringfire.runtime.device.driver import Device
 from ringfire.runtime.session import Session, run
+from sim.virtual.board import VirtualBoard
 from sim.virtual.bridge import Bridge
 
-from .workloads import Workload, full
+from .workloads import Workload, delay512, full
 
 #: The steps that are left out while activity builds up.
 WARM_UP = 100
@@ -49,45 +50,65 @@ class EngineFigures(TypedDict):
     link_counts: NotRequired[LinkFigures]
 
 
-def engine_alone(workload: Workload, board: boards.Board, steps: int) -> EngineFigures:
-    """From the engine's own count of clocks, which leaves out only its waits for the link."""
+def engine_alone(
+    workload: Workload,
+    board: boards.Board,
+    steps: int,
+    *,
+    on: VirtualBoard | None = None,
+    warm_up: int = WARM_UP,
+) -> EngineFigures:
+    """From the engine's own count of clocks, which leaves out only its waits for the link.
+
+    It runs ``on`` that virtual board, or else on a new one.
+    """
     network, clock_hz = workload.network, board.engine.clock_hz
     result = run(
         network,
-        steps=WARM_UP + steps,
-        inputs=workload.inputs(WARM_UP + steps),
-        on="rtl",
-        board=board,
+        steps=warm_up + steps,
+        inputs=workload.inputs(warm_up + steps),
+        on=Device(on or VirtualBoard(board), "rtl"),
         record="out",
     )
     assert result.clocks is not None
-    clocks, bound = result.clocks[WARM_UP:], check(network, board).boards[board.name]
+    clocks, bound = result.clocks[warm_up:], check(network, board).boards[board.name]
     steps_per_s = clock_hz / float(clocks.mean())
     return {
         "clocks_per_step": float(clocks.mean()),
         "steps_per_s": steps_per_s,
-        "events_per_s": steps_per_s * _events_a_step(workload, steps),
+        "events_per_s": steps_per_s * _events_a_step(workload, warm_up, steps),
         "worst_step_s": int(clocks.max()) / clock_hz,
         "worst_step_bound_s": (bound.worst_clocks or 0) / clock_hz,
         "real_time_factor": steps_per_s * network.dt,
-        "rate_hz": float(result.raster("out")[WARM_UP:].mean() / network.dt),
+        "rate_hz": float(result.raster("out")[warm_up:].mean() / network.dt),
         "neurons": network.populations["out"].size,
     }
 
 
 def through_link(
-    workload: Workload, board: boards.Board, steps: int, alone: EngineFigures
+    workload: Workload,
+    board: boards.Board,
+    steps: int,
+    alone: EngineFigures,
+    loaded: VirtualBoard | None = None,
 ) -> LinkFigures:
-    """From the first byte of input to the last of the results, through the UART and a bridge."""
-    return _timed(workload, board, steps, alone, record=["out"], count=[])
+    """From the first byte of input to the last of the results, through the UART and a bridge.
+
+    ``loaded`` is as for ``Bridge``.
+    """
+    return _timed(workload, board, steps, alone, loaded, record=["out"], count=[])
 
 
 def counts_through_link(
-    workload: Workload, board: boards.Board, steps: int, alone: EngineFigures
+    workload: Workload,
+    board: boards.Board,
+    steps: int,
+    alone: EngineFigures,
+    loaded: VirtualBoard | None = None,
 ) -> LinkFigures:
     """The same with only the counts of spikes, in a run of 0.1 ms for each of ``steps``."""
     longer = round(steps * _COUNTING_SECONDS_A_STEP * alone["steps_per_s"])
-    return _timed(workload, board, longer, alone, record=[], count=["out"])
+    return _timed(workload, board, longer, alone, loaded, record=[], count=["out"])
 
 
 def _timed(
@@ -95,11 +116,12 @@ def _timed(
     board: boards.Board,
     steps: int,
     alone: EngineFigures,
+    loaded: VirtualBoard | None,
     *,
     record: list[str],
     count: list[str],
 ) -> LinkFigures:
-    bridge, inputs = Bridge(board), workload.inputs(WARM_UP + steps)
+    bridge, inputs = Bridge(board, loaded), workload.inputs(WARM_UP + steps)
     device = Device(bridge, "bridge")
     with Session(workload.network, on=device, record=record, count=count) as session:
         session.run(steps=WARM_UP, inputs={k: v[:WARM_UP] for k, v in inputs.items()})
@@ -124,15 +146,27 @@ def load_seconds(board: boards.Board) -> float:
         return bridge.time()
 
 
-def _events_a_step(workload: Workload, steps: int) -> float:
+def sdram_load_rate(board: boards.Board, fan_out: int = 12) -> float:
+    """The bytes a second that reach the SDRAM, from the first request's reply to the last's."""
+    bridge, seen = Bridge(board), []
+    Session(
+        delay512(fan_out).network,
+        on=Device(bridge, "bridge"),
+        loading=lambda done, _: seen.append((bridge.time(), done)),
+    ).close()
+    (start, first), (end, last) = seen[0], seen[-1]
+    return (last - first) / (end - start)
+
+
+def _events_a_step(workload: Workload, warm_up: int, steps: int) -> float:
     """Spikes times their synapses, and graded synapses. The twin fires as the engine does."""
-    network, total = workload.network, WARM_UP + steps
+    network, total = workload.network, warm_up + steps
     circuit = flatten(network)
     names = [name for name, p in network.populations.items() if p.model != "analog"]
     result = run(network, steps=total, inputs=workload.inputs(total), record=names)
     fan_out = np.bincount(circuit.spiking.source, minlength=circuit.size)
     events = sum(
-        result.raster(name)[WARM_UP:].mean(axis=0) @ fan_out[circuit.nodes(network.select(name))]
+        result.raster(name)[warm_up:].mean(axis=0) @ fan_out[circuit.nodes(network.select(name))]
         for name in names
     )
     return float(events) + len(circuit.graded)

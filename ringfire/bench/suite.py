@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import boards
 from hdl.tables import aligned
 from ringfire.report import check
+from sim.virtual.board import VirtualBoard
 
 from . import hardware, peer, software
-from .workloads import large, standard
+from .workloads import large, standard, tutorial
 
 #: The bank that each family is to run in real time. Software runs the smaller.
 RESONATORS = {"ice40": 256, "ecp5": 1024}
@@ -16,17 +17,26 @@ RESONATORS = {"ice40": 256, "ecp5": 1024}
 _LONGER = 5
 # The workload that also runs with only its counts recorded.
 _COUNTED = "delay512"
+# The steps for which snnTorch's tutorial shows an image. They take as long to simulate as
+# thousands of another workload's, so it runs just those, and only on the engine alone.
+_IMAGE_STEPS = 25
+# Izhikevich's steps are slow to simulate too, so it runs this many times fewer.
+_FEWER = {"izhikevich": 4}
 # Compiled code runs ten times as many again.
 _COMPILED = ("twin", "brian2_cpp_standalone")
 
 
 @dataclass
 class BoardFigures:
-    """One board's speed on each workload, and the seconds that a full network takes to load."""
+    """One board's speed on each workload, and the seconds that a full network takes to load.
+
+    An engine with SDRAM has the rate of a load in place of those seconds.
+    """
 
     clock_mhz: float
     workloads: dict[str, hardware.EngineFigures] = field(default_factory=dict)
     load_s: float | None = None
+    load_bytes_per_s: float | None = None
 
 
 @dataclass
@@ -48,7 +58,8 @@ class Results:
         if self.scaling:
             document["scaling"] = self.scaling
         for name, board in self.boards.items():
-            load = {} if board.load_s is None else {"load_s": board.load_s}
+            loads = {"load_s": board.load_s, "load_bytes_per_s": board.load_bytes_per_s}
+            load = {key: value for key, value in loads.items() if value is not None}
             document[name] = {"clock_mhz": board.clock_mhz, **board.workloads, **load}
         return document
 
@@ -83,25 +94,39 @@ def measure(
         results.scaling = software.scaling(steps)
 
     for board in chosen:
-        found = results.boards[board.name] = BoardFigures(board.engine.clock_hz / 1e6)
-        count = min(RESONATORS[board.family], board.engine.nodes)
-        for name, workload in standard(count, seed).items():
-            if not check(workload.network, board).fits:
-                say(f"{board.name}: {name} does not fit, and is left out")
-                continue
-            say(f"{board.name}: {name}")
-            figures = hardware.engine_alone(workload, board, steps)
-            if link:
-                figures["link"] = hardware.through_link(workload, board, steps, figures)
-            if link and name == _COUNTED:
-                figures["link_counts"] = hardware.counts_through_link(
-                    workload, board, steps, figures
-                )
-            found.workloads[name] = figures
-        if link:
-            say(f"{board.name}: loading a full network")
-            found.load_s = hardware.load_seconds(board)
+        results.boards[board.name] = _measure_board(board, steps, link, say, seed)
     return results
+
+
+def _measure_board(
+    board: boards.Board, steps: int, link: bool, say: Callable[[str], None], seed: int
+) -> BoardFigures:
+    found, sdram = BoardFigures(board.engine.clock_hz / 1e6), board.engine.sdram_words > 0
+    count = min(RESONATORS[board.family], board.engine.nodes)
+    for name, workload in (standard(count, seed) | (large() if sdram else {})).items():
+        if not check(workload.network, board).fits:
+            say(f"{board.name}: {name} does not fit, and is left out")
+            continue
+        say(f"{board.name}: {name}")
+        virtual, length = VirtualBoard(board), steps // _FEWER.get(name, 1)
+        figures = found.workloads[name] = hardware.engine_alone(workload, board, length, on=virtual)
+        measured = (workload, board, length, figures, virtual)
+        if link:
+            figures["link"] = hardware.through_link(*measured)
+        if link and name == _COUNTED:
+            figures["link_counts"] = hardware.counts_through_link(*measured)
+    for name, bits in (("tutorial", 16), ("tutorial_8_bit", 8)) if sdram else ():
+        say(f"{board.name}: {name}")
+        found.workloads[name] = hardware.engine_alone(
+            tutorial(bits), board, _IMAGE_STEPS, warm_up=0
+        )
+    if link:
+        say(f"{board.name}: loading")
+        if sdram:
+            found.load_bytes_per_s = hardware.sdram_load_rate(board)
+        else:
+            found.load_s = hardware.load_seconds(board)
+    return found
 
 
 def disagreements(results: Results) -> list[str]:
@@ -142,6 +167,8 @@ def describe(results: Results) -> str:
             if "link_counts" in figures
         ]
         load = f"; a full network loads in {found.load_s:.2f} s" if found.load_s else ""
+        if found.load_bytes_per_s:
+            load = f"; it loads {found.load_bytes_per_s / 1e3:.0f} kB a second"
         parts.append(f"{board}: simulated clocks at {found.clock_mhz:g} MHz{load}\n{_table(rows)}")
     rows = [["", "", "steps/s", "rate"]] + [
         [name, simulator, f"{run['steps_per_s']:,.0f}", f"{run['rate_hz']:.1f} Hz"]

@@ -118,8 +118,25 @@ def izhikevich() -> Workload:
     return Workload(net, rate_tolerance=_CHAOTIC)
 
 
+def tutorial(bits: int = 16) -> Workload:
+    """The 784-1000-10 network of snnTorch's tutorials, with the weights that training starts from.
+
+    An input fires at 13% of the steps, as MNIST's mean pixel does when its brightness is a rate.
+    """
+    net, rng = Network("1 ms"), np.random.default_rng(1)
+    source = net.add("in", "input", 784)
+    for name, size in (("hidden", 1000), ("out", 10)):
+        # PyTorch draws a layer's weights and biases evenly from within this of zero.
+        reach = source.size**-0.5
+        leaky = {"tau": -net.dt / np.log(0.95), "threshold": 1, "reset": "subtract-delayed"}
+        layer = net.add(name, "lif", size, **leaky, bias=rng.uniform(-reach, reach, size))
+        net.connect(source, layer, rng.uniform(-reach, reach, (source.size, size)), bits=bits)
+        source = layer
+    return Workload(net, lambda steps: {"in": np.random.default_rng(2).random((steps, 784)) < 0.13})
+
+
 def large() -> dict[str, Workload]:
-    """The field's standard networks, by name. No engine's own memory holds them."""
+    """The field's standard networks, by name. Only an engine with SDRAM holds them."""
     cuba, coba = brette(conductances=False), brette(conductances=True)
     return {"cuba": cuba, "coba": coba, "izhikevich": izhikevich()}
 

@@ -1,6 +1,7 @@
 """``ringfire check``."""
 
 import json
+from typing import Annotated
 
 import typer
 
@@ -14,6 +15,9 @@ from ringfire.cli.graph_options import Graph, open_network
 def command(
     net: options.Net,
     board: Board = None,
+    rate: Annotated[
+        str, typer.Option(metavar="HZ", help="The firing rate that the likely speed is for.")
+    ] = "10 Hz",
     as_json: Json = False,
     *,
     graph: Graph,
@@ -23,7 +27,7 @@ def command(
     The exit status is 1 if it does not fit.
     """
     network = open_network(net, graph)
-    report = ringfire.check(network, board)
+    report = ringfire.check(network, board, rate=rate)
     print(json.dumps(report.to_dict(), indent=2) if as_json else report)
     if not report.fits:
         raise typer.Exit(1)

@@ -138,6 +138,9 @@ def progress(label: str = "running") -> Iterator[Callable[[int, int], None]]:
             if on_terminal:
                 bar = bar or stack.enter_context(_bar(label))
                 bar(done, total)
+                if done == total:  # make way for the next bar
+                    stack.close()
+                    bar, due = None, time.monotonic() + _QUIET_SECONDS
             else:
                 say(f"{label}: {done:,} of {total:,}")
                 due = time.monotonic() + _LOG_SECONDS

@@ -98,6 +98,7 @@ def command(
             counted=counted,
             count_out=count_out,
         ) as output,
+        progress("loading") as loading,
         Session(
             network,
             on=on,
@@ -108,6 +109,7 @@ def command(
             count=counted,
             clocks=False,
             paced=paced,
+            loading=loading,
         ) as session,
         progress() as report,
     ):

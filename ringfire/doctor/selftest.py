@@ -17,6 +17,7 @@ from golden.errors import RunError
 from golden.network import Network
 from ringfire.doctor import Finding, examine
 from ringfire.runtime.device.driver import open_device
+from ringfire.runtime.device.identity import Window
 from ringfire.runtime.result import Result
 from ringfire.runtime.session import run
 from sim.random_networks import random_network
@@ -26,6 +27,8 @@ SEEDS = range(8)
 
 _STEPS = 100
 _ROW = 64  # the synapses of one input, in the test of the memory
+# Those that are put in SDRAM: enough for a few hundred rows of the chip, and a few seconds of link.
+_SDRAM_WORDS = 250_000
 
 
 class SelfTest:
@@ -34,10 +37,13 @@ class SelfTest:
     def __init__(self, on: str, board: str | None) -> None:
         self._on, self._board = on, board
         self._size: boards.Engine | None = None
+        self._window: Window | None = None
 
     def findings(self) -> Iterator[Finding]:
         """A finding for each test, as it ends. If the link fails, the others are not tried."""
         yield examine("link", self._link)
+        if self._window:
+            yield examine("sdram", partial(_margins, self._window))
         if self._size:
             yield examine("models", self._models)
             yield examine("memory", partial(self._memory, self._size))
@@ -47,6 +53,7 @@ class SelfTest:
     def _link(self) -> str:
         with closing(open_device(self._on, self._board)) as device:
             size = self._size = device.size
+            self._window = device.window
         return (
             f"{device.where}: {size.nodes:,} nodes, {size.memory_words:,} words of memory, "
             f"built for {size.clock_hz / 1e6:g} MHz"
@@ -65,7 +72,8 @@ class SelfTest:
 
     def _memory(self, size: boards.Engine) -> str:
         """Fill the main memory with random weights, and read them back as sums, a few a step."""
-        rows, steps = int(0.9 * size.memory_words) // (_ROW + 2), 32
+        words = _SDRAM_WORDS if size.sdram_words else int(0.9 * size.memory_words)
+        rows, steps = words // (_ROW + 2), 32
         net = Network()
         weights = np.random.default_rng(0).uniform(-1, 1, (rows, _ROW))
         net.connect(net.add("row", "input", rows), net.add("sum", "mcp", _ROW), weights)
@@ -107,6 +115,14 @@ class SelfTest:
         if differences:
             raise RunError("differs from the twin at step {}: the {}".format(*min(differences)))
         return found
+
+
+def _margins(window: Window) -> str:
+    early, late = window.margins_ns
+    return (
+        f"passed its test at read phase {window.chosen}; it also reads correctly {early:.3g} ns "
+        f"earlier and {late:.3g} ns later, in steps of {window.step_ns:.3g} ns"
+    )
 
 
 def _spikes(result: Result) -> int:

@@ -52,7 +52,8 @@ class Session:
         "golden", "twin", "rtl" (the virtual board), "board" (the one attached) or a serial port.
     board:
         The preset of the virtual board, or the kind of board to look for: a name, or the path of a
-        board file. Golden and the twin give the same results for every board.
+        board file. Without one, the virtual board is the smallest preset that holds the network.
+        Golden and the twin give the same results for every board.
     seed:
         In place of the network's.
     trials:
@@ -73,6 +74,8 @@ class Session:
         Make the engine start one step each dt, and count the deadlines that it misses.
     baud:
         The rate of a board's serial port. By default, the highest that the system and board allow.
+    loading:
+        Called with the bytes written and the bytes in all, while a network is loaded into SDRAM.
 
     Attributes
     ----------
@@ -101,6 +104,7 @@ class Session:
         clocks: bool | None = None,
         paced: bool = False,
         baud: int | None = None,
+        loading: Progress | None = None,
     ) -> None:
         self._trace, self._record = _listed(trace), None if record is None else _listed(record)
         self._count = _listed(count)
@@ -113,12 +117,18 @@ class Session:
         self._seed, self._trials = seed, _count(trials, "trials", 1)
         setup = self._prepare(network, seed)
         self._backend: Backend | None
+        notes: list[str] = []
+        if board is None and str(on).lower() == "rtl":
+            board = _virtual_preset(setup, notes)
         self._backend, self._device = _open(on, board, paced, baud)
+        if self._device and loading:
+            self._device.loading = loading
         self.where = self._backend.where
         try:
             if trials > 1 and not self._backend.batched:
                 raise InputError("the engine runs one trial at a time; use ringfire.run for more")
             self._load(network, setup)
+            self._notes += notes
         except BaseException:
             self.close()
             raise
@@ -313,6 +323,7 @@ def run(
     paced: bool = False,
     progress: Progress | None = None,
     baud: int | None = None,
+    loading: Progress | None = None,
 ) -> Result:
     """Run ``network`` from rest for ``duration``, or for ``steps``.
 
@@ -345,11 +356,24 @@ def run(
         clocks=clocks,
         paced=paced,
         baud=baud,
+        loading=loading,
     ) as session:
         return session._run(stimulus, steps + lag(network), progress, trials // at_once)
 
 
 _SOFTWARE: dict[str, type[Golden] | type[Twin]] = {"golden": Golden, "twin": Twin}
+
+
+def _virtual_preset(setup: Setup, notes: list[str]) -> Board:
+    """The preset for a virtual board that nobody named. If it is not the usual one, note that."""
+    from ringfire.presets import BY_SIZE, smallest_holding
+
+    board = smallest_holding(setup.circuit, setup.recorded, setup.traced, setup.counted)
+    if board.name != BY_SIZE[0]:
+        notes.append(
+            f"the virtual board is {board.name}, the smallest preset that holds the network"
+        )
+    return board
 
 
 def _open(

@@ -6,7 +6,7 @@ from hdl.shell.clocking import RESET_SECONDS
 from hdl.toolchain import flow
 from hdl.toolchain.netlist import Netlist
 from sim.gates.cells import cell_models
-from sim.gates.structure import structural_verilog
+from sim.gates.structure import declared, structural_verilog
 
 LOCK_SECONDS = 50e-6  # the longest that the iCE40's data sheet allows
 RAM_ASLEEP_SECONDS = 3e-6
@@ -31,12 +31,13 @@ def gate_level(design: Design, board: Board, *, override: str | None = None) -> 
         f"{'input' if name in ('buttons', 'rx') else 'output'} [{width - 1}:0] {name}"
         for name, width in widths.items()
     ]
-    pins = [*netlist.ports]
+    wires = declared(netlist)
+    pins = [wire.rpartition(" ")[2] for wire in wires]
     if override is not None:
         ports += ["input forced", "output unforced"]
         pins += ["forced", "unforced"]
 
-    lines = [f"wire {pin};" for pin in netlist.ports]
+    lines = [f"wire {wire};" for wire in wires]
     lines.append(f"assign {plan.top.clocking.pad.io.name} = clk;")
     for (name, bit), pad in plan.top.pads.items():
         sign = "~" if pad.invert[0] else ""
@@ -44,6 +45,16 @@ def gate_level(design: Design, board: Board, *, override: str | None = None) -> 
             lines.append(f"assign {pad.io.name} = {sign}{name}[{bit}];")
         else:
             lines.append(f"assign {name}[{bit}] = {sign}{pad.io.name};")
+    # The SDRAM's pins are named as those of `sim.virtual.pads.Padded`.
+    for name, pad in plan.top.sdram_pads.ports.items() if plan.top.sdram_pads else ():
+        bits, wire = f"[{len(pad) - 1}:0]", pad.io.name
+        if name == "dq":
+            ports += [f"input {bits} sdram_dq_i", f"output {bits} sdram_dq_o", "output sdram_dq_oe"]
+            lines.append(f"assign {wire} = sdram_dq_i, sdram_dq_o = {wire}_o;")
+            lines.append(f"assign sdram_dq_oe = |{wire}_oe;")
+        else:
+            ports.append(f"output {bits} sdram_{name}")
+            lines.append(f"assign sdram_{name} = {'~' * pad.invert[0]}{wire};")
     lines += [
         "integer age = 0;",
         f"wire ram_awake = age == {round(RAM_ASLEEP_SECONDS * design.clock_hz)};",

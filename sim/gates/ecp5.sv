@@ -107,6 +107,19 @@ module MULT18X18D #(
     assign P = CLOCKED ? held_p : p;
 endmodule
 
+// The double-rate registers in the pads. The output has the three stages that Amaranth allows for.
+module ODDRX1F (input SCLK, RST, D0, D1, output Q);
+    reg [2:0] high = 0, low = 0;
+    always @(posedge SCLK) {high, low} <= RST ? 0 : {high[1:0], D0, low[1:0], D1};
+    assign Q = SCLK ? high[2] : low[2];
+endmodule
+
+module IDDRX1F (input SCLK, RST, D, output reg Q0 = 0, Q1 = 0);
+    reg at_rise = 0, at_fall = 0;
+    always @(posedge SCLK) {at_rise, Q0, Q1} <= RST ? 0 : {D, at_rise, at_fall};
+    always @(negedge SCLK) at_fall <= D;
+endmodule
+
 // The PLL, with its loop closed through CLKOP and the clock taken from CLKOS.
 module EHXPLLL #(
     parameter FEEDBK_PATH = "", CLKI_DIV = 1, CLKFB_DIV = 1,

@@ -16,25 +16,55 @@ _BUNDLED = {"DP16KD", "MULT18X18D"}
 
 
 def structural_verilog(netlist: Netlist, override: str | None = None) -> str:
-    """The text of the module ``chip``, whose ports are the netlist's and must be one bit wide.
+    """The text of the module ``chip``, whose ports are the netlist's.
+
+    A pad that goes both ways is taken apart, so that nothing outside need resolve two drivers. Its
+    port is then only what the pin reads. What it drives, and whether, are ``PORT_o``, ``PORT_oe``.
 
     ``override`` names a one-bit signal to cut: its loads read the new input ``forced``, and its
     driver goes to the new output ``unforced``.
     """
-    ports = [f"inout {name}" for name in netlist.ports]
+    ports = [f"inout {port}" for port in declared(netlist)]
     driven: dict[Bit, str] = {bit: f"n{bit}" for bit in netlist.loads if isinstance(bit, int)}
     driven |= {
         bit: f"n{bit}" for cell in netlist.cells for bits in cell.outputs.values() for bit in bits
     }
     lines = [f"wire {wire};" for wire in driven.values()]
-    driven |= {port["bits"][0]: name for name, port in netlist.ports.items()}
+    driven |= {
+        bit: name + f"[{place}]" * (len(port["bits"]) > 1)
+        for name, port in netlist.ports.items()
+        for place, bit in enumerate(port["bits"])
+    }
     read = dict(driven)  # the wire that each net's loads read; the same, but for the override
     if override is not None:
         bit = _find(netlist, override)
         ports += ["input forced", "output unforced"]
         read[bit], driven[bit] = "forced", "unforced"
-    lines += [_instance(cell, f"c{n}", read, driven) for n, cell in enumerate(netlist.cells)]
+    for number, cell in enumerate(netlist.cells):
+        two_way = cell.parameters.get("DIR") == "BIDIR"
+        lines.append(
+            _taken_apart(cell, read) if two_way else _instance(cell, f"c{number}", read, driven)
+        )
     return "\n".join([f"module chip({', '.join(ports)});", *lines, "endmodule"])
+
+
+def declared(netlist: Netlist) -> list[str]:
+    """Each port of ``chip`` as Verilog declares it: any range, a space and its name."""
+    two_way = {c.inputs["B"][0] for c in netlist.cells if c.parameters.get("DIR") == "BIDIR"}
+    return [
+        f"[{len(port['bits']) - 1}:0]" * (len(port["bits"]) > 1) + f" {name}{suffix}"
+        for name, port in netlist.ports.items()
+        for suffix in (("", "_o", "_oe") if port["bits"][0] in two_way else ("",))
+    ]
+
+
+def _taken_apart(pad: Cell, wires: Mapping[Bit, str]) -> str:
+    pin, level, released = (wires[pad.inputs[name][0]] for name in "BIT")
+    port, bracket, place = pin.partition("[")
+    return (
+        f"assign {wires[pad.outputs['O'][0]]} = {pin}, {port}_o{bracket}{place} = {level}, "
+        f"{port}_oe{bracket}{place} = !{released};"
+    )
 
 
 def _find(netlist: Netlist, signal: str) -> Bit:

@@ -20,7 +20,7 @@ from sim.mutation.rtl import RTLMutator
 from sim.mutation.software import SoftwareMutator
 
 MODULES = {
-    "rtl": ("hdl.stages", "hdl.cores", "hdl.engine", "hdl.link"),
+    "rtl": ("hdl.stages", "hdl.cores", "hdl.engine", "hdl.link", "hdl.sdram"),
     "software": ("hdl.compiler", "hdl.lowering", "sim.twin.model", "sim.twin.tables"),
     "kernel": ("sim.twin.kernel",),
 }

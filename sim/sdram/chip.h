@@ -40,6 +40,9 @@ class Chip {
 
     const Report& report() const { return seen; }
 
+    // Takes on what `other` has stored, as if it had been written.
+    void copy(const Chip& other) { banks.cells.copy(other.banks.cells, latest); }
+
     // Inverts one stored bit. Returns false if there is no such bit.
     bool flip(int bank, int row, int column, int bit) {
         if (unsigned(bank) >= BANKS || unsigned(row) >= ROWS) return false;

@@ -155,6 +155,7 @@ def _declare(library: ctypes.CDLL) -> None:
         ("counts", POINTER(c_int64 * len(Counts.__dataclass_fields__)), c_void_p),
         ("commands", POINTER(_Command), c_void_p, POINTER(c_int64)),
         ("flip", c_bool, c_void_p, c_int, c_int, c_int, c_int),
+        ("copy", None, c_void_p, c_void_p),
         ("set_delay", None, c_void_p, c_int64),
     ):
         if not hasattr(library, f"sdram_{name}"):
@@ -210,6 +211,10 @@ class Chip:
         """Invert one stored bit."""
         self.wiring.check_bit(bank, row, column, bit)
         self._library.sdram_flip(self.handle, bank, row, column, bit)
+
+    def copy(self, other: "Chip") -> None:
+        """Take on what ``other`` has stored, which spares simulating a long load twice."""
+        self._library.sdram_copy(self.handle, other.handle)
 
     def set_delay(self, delay_ns: float) -> None:
         """Change the board's round trip, for read data that has not yet left the chip."""

@@ -36,5 +36,7 @@ bool sdram_flip(sdram::Chip* chip, int bank, int row, int column, int bit) {
     return chip->flip(bank, row, column, bit);
 }
 
+void sdram_copy(sdram::Chip* chip, const sdram::Chip* other) { chip->copy(*other); }
+
 void sdram_set_delay(sdram::Chip* chip, int64_t ps) { chip->set_delay(ps); }
 }

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -51,6 +52,17 @@ class Cells {
 
     // The sense amplifiers keep an open row charged, so it leaks only from when it is closed.
     void close(int bank, int row, int64_t ps) { rows[bank * ROWS + row].charged = ps; }
+
+    // Makes every row that `other` has used hold the same here, freshly charged.
+    void copy(const Cells& other, int64_t ps) {
+        for (int index = 0; index < BANKS * ROWS; index++) {
+            if (const auto& words = other.rows[index].words) {
+                const int64_t columns = std::min(s.columns, other.s.columns);
+                std::copy_n(words.get(), columns, &word(index / ROWS, index % ROWS, 0));
+                rows[index].charged = ps;
+            }
+        }
+    }
 
   private:
     struct Row {

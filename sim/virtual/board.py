@@ -10,10 +10,13 @@ import weakref
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
+from math import ceil
 from pathlib import Path
 
 import boards
+from golden.errors import RunError
 from hdl.toolchain.verilator import compile_model
+from sim import sdram
 
 # Verilator starts memories at zero unasked, and compiles a statement for each word that it is told.
 _ZERO_MEMORY = re.compile(r"initial begin\n(?: +\S+ ?\[\d+\] = \d+'h0+;\n)+ +end\n")
@@ -27,17 +30,23 @@ def without_zeros(verilog: str) -> str:
 
 
 def compile_board(
-    sources: Mapping[str, str], *, pins: bool, options: Sequence[str] = (), optimise: int = 2
+    sources: Mapping[str, str],
+    *,
+    pins: bool,
+    has_sdram: bool = False,
+    options: Sequence[str] = (),
+    optimise: int = 2,
 ) -> Path:
     """Compile Verilog with the harness, or find it in the cache, and return the shared library.
 
     ``sources`` maps file names to text. With ``pins``, the module ``top`` has the ports of
-    ``SerialEngine``, and otherwise those of ``Engine``. ``options`` go to Verilator, and
-    ``optimise`` is the C++ compiler's ``-O`` level.
+    ``SerialEngine``, and otherwise those of ``Engine``. With ``has_sdram``, it also has the pins of
+    ``pads.Padded``. ``options`` go to Verilator, and ``optimise`` is the compiler's ``-O`` level.
     """
     harness = (files(__package__) / "harness.cpp").read_text(encoding="utf-8")
     sources = {name: without_zeros(text) for name, text in sources.items()}
-    sources["harness.cpp"] = "#define PINS\n" * pins + harness
+    sources["harness.cpp"] = "#define PINS\n" * pins + "#define SDRAM\n" * has_sdram + harness
+    sources |= sdram.headers() if has_sdram else {}
     return compile_model(sources, options=["-O3", *options], optimise=optimise, shared=True)
 
 
@@ -47,8 +56,12 @@ def _model(board: boards.Board, pins: bool) -> Path:
     from hdl.engine.core import Engine
     from hdl.toolchain.verilog import to_verilog
 
+    from .pads import Padded
+
     top = SerialEngine(board) if pins else Engine(board.engine)
-    return compile_board({"top.v": to_verilog(top)}, pins=pins)
+    has_sdram = board.engine.sdram_words > 0
+    verilog = to_verilog(Padded(top) if has_sdram else top)
+    return compile_board({"top.v": verilog}, pins=pins, has_sdram=has_sdram)
 
 
 class VirtualBoard:
@@ -67,11 +80,15 @@ class VirtualBoard:
         With ``pins``, the share by which the host's real rate is above that.
     model:
         A library from ``compile_board``, in place of the RTL.
+    wiring:
+        If the engine has SDRAM: which part is fitted, the board's delays, and any faults.
 
     Attributes
     ----------
     clocks:
         How many it has simulated.
+    chip:
+        The model of its SDRAM, or None. If the engine breaks one of its rules, that is an error.
     """
 
     patience = 0.01
@@ -85,6 +102,7 @@ class VirtualBoard:
         baud: int | None = None,
         baud_error: float = 0.0,
         model: Path | None = None,
+        wiring: sdram.Wiring | None = None,
     ) -> None:
         self._library = library = ctypes.CDLL(str(model or _model(board, pins)))
         library.board_open.restype = ctypes.c_void_p
@@ -95,6 +113,9 @@ class VirtualBoard:
         self.clocks, self._clock_hz = 0, board.engine.clock_hz
         self._baud_error = baud_error
         self.baud = baud or board.baud
+        self.chip: sdram.Chip | None = None
+        if board.engine.sdram_words:
+            self._power_up(wiring or sdram.Wiring())
 
     @property
     def baud(self) -> int:
@@ -111,7 +132,12 @@ class VirtualBoard:
     @property
     def busy_led(self) -> bool:
         """Whether the first LED is lit."""
-        return bool(self._library.board_busy_led(self._live()))
+        return bool(self.leds & 1)
+
+    @property
+    def leds(self) -> int:
+        """A bit for each LED that is lit, the first lowest. Without ``pins``, only the first."""
+        return int(self._library.board_leds(self._live()))
 
     @property
     def idle(self) -> bool:
@@ -132,6 +158,7 @@ class VirtualBoard:
             )
             self.clocks += done.value
             parts.append(ctypes.string_at(self._output, count))
+        self._heed_chip()
         return b"".join(parts)
 
     def read(self, timeout: float) -> bytes:
@@ -159,13 +186,27 @@ class VirtualBoard:
         self._library.board_set_reading(self._live(), 1)
 
     def reset(self) -> None:
-        """Pulse the reset, as a loss of the PLL's lock would."""
+        """Pulse the reset, as a loss of the PLL's lock would. The SDRAM starts anew too."""
         self._library.board_reset(self._live())
+        if self.chip:
+            self._power_up(self.chip.wiring)
 
     def close(self) -> None:
         """Free the model. Any later use raises ``ValueError``."""
         self._handle = None
         self._free()
+
+    def _power_up(self, wiring: sdram.Wiring) -> None:
+        self.chip = sdram.Chip(wiring, self._library)
+        half_period = ctypes.c_int64(ceil(0.5e12 / self._clock_hz))
+        self._library.board_fit_sdram(self._live(), self.chip.handle, half_period)
+
+    def _heed_chip(self) -> None:
+        if self.chip and (broken := self.chip.violations):
+            w = self.chip.wiring
+            # A stuck address line spoils commands on their way, which is not the engine's fault.
+            if not (w.a_stuck_high or w.a_stuck_low or w.ba_stuck_high or w.ba_stuck_low):
+                raise RunError(f"the virtual board broke a rule of its SDRAM: {broken[0]}")
 
     def _live(self) -> ctypes.c_void_p:
         if self._handle is None:

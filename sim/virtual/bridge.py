@@ -22,13 +22,20 @@ class Bridge:
 
     It is a ``Link`` to the engine of ``board``, at the board's highest rate. Bytes take one USB
     interval each way. The host's own computing takes no time.
+
+    A load into SDRAM is slow to simulate at the pins, so the chip can start with what another has
+    stored: that of a board without pins, which was ``loaded`` with the same network.
     """
 
     patience = 0.1
     slowdown = 2.0
 
-    def __init__(self, board: boards.Board) -> None:
+    def __init__(self, board: boards.Board, loaded: VirtualBoard | None = None) -> None:
         self._board = VirtualBoard(board, pins=True)
+        if loaded and loaded.chip and self._board.chip:
+            while not self._board.idle:  # the test at start-up overwrites some of the words
+                self._board.run()
+            self._board.chip.copy(loaded.chip)
         self.baud = board.baud
         self._packet = board.engine.flush_bytes
         self._interval = _MICROFRAME if self._packet >= _HIGH_SPEED_PACKET else _FRAME

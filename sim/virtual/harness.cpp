@@ -1,11 +1,15 @@
 // Clocks a Verilated engine, and carries bytes to and from it. Python calls it through ctypes.
-// With PINS the bytes cross the UART's pins, and otherwise the engine's own byte streams.
+// With PINS the bytes cross the UART's pins, and otherwise the engine's own byte streams. With
+// SDRAM, the pins of `sim/virtual/pads.py` go to the model of that chip.
 
 #include <cstdint>
 #include <deque>
 
 #include "Vtop.h"
 #include "verilated.h"
+#ifdef SDRAM
+#include "chip_api.h"
+#endif
 
 namespace {
 
@@ -30,16 +34,34 @@ struct Board {
     Character to_board, from_board;
     int quiet = 0;  // the clocks for which nothing has been going on
 
+#ifdef SDRAM
+    sdram::Chip* chip = nullptr;
+    int64_t now = 0, half_period = 0;  // in picoseconds
+
+    void edge(bool level) {
+        top->sdram_dq_i = chip->sample(now += half_period);
+        top->clk = level;
+        top->eval();
+        if (!level) return;
+        chip->drive(now, {bool(top->sdram_clk), bool(top->sdram_clk_en), !top->sdram_cs,
+                          !top->sdram_ras, !top->sdram_cas, !top->sdram_we, top->sdram_ba,
+                          top->sdram_dqm, top->sdram_a, top->sdram_dq_o, bool(top->sdram_dq_oe)});
+    }
+#else
+    void edge(bool level) {
+        top->clk = level;
+        top->eval();
+    }
+#endif
+
     void tick() {
-        top->clk = 0;
-        top->eval();
-        top->clk = 1;
-        top->eval();
+        edge(false);
+        edge(true);
     }
 
 #ifdef PINS
-    bool lit() const { return top->leds & 1; }
-    bool busy() const { return lit() || to_board.active || from_board.active; }
+    int leds() const { return top->leds; }
+    bool busy() const { return leds() & 1 || to_board.active || from_board.active; }
 
     // One clock. Returns a byte from the board, or -1.
     int exchange() {
@@ -68,8 +90,8 @@ struct Board {
         return -1;
     }
 #else
-    bool lit() const { return top->busy; }
-    bool busy() const { return lit(); }
+    int leds() const { return top->busy; }
+    bool busy() const { return top->busy; }
 
     int exchange() {
         // Neither ready depends on its valid, so both are known before the edge.
@@ -113,6 +135,15 @@ void board_reset(Board* board) {
     board->top->rst = 0;
 }
 
+#ifdef SDRAM
+// The chip's time starts now.
+void board_fit_sdram(Board* board, sdram::Chip* chip, int64_t half_period) {
+    board->chip = chip;
+    board->now = 0;
+    board->half_period = half_period;
+}
+#endif
+
 void board_write(Board* board, const uint8_t* bytes, int64_t count) {
     board->input.insert(board->input.end(), bytes, bytes + count);
     board->quiet = 0;
@@ -124,7 +155,7 @@ void board_set_reading(Board* board, int reading) { board->reading = reading; }
 
 void board_set_line_low(Board* board, int low) { board->line_low = low; }
 
-int board_busy_led(Board* board) { return board->lit(); }
+int board_leds(Board* board) { return board->leds(); }
 
 int board_idle(Board* board) { return board->quiet >= SETTLE_CLOCKS; }
 

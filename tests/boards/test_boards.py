@@ -14,7 +14,8 @@ import boards
 from boards._checks import _ENGINE_RANGES, checked
 from hdl.designs import Design
 from hdl.packing import largest, pack
-from hdl.protocol import EVENT, IDENTITY, PIECE_BITS, REPLY, VERSION, Kind, pieces
+from hdl.protocol import EVENT, IDENTITY, LARGE_SIZES, PIECE_BITS, REPLY, VERSION, Kind, pieces
+from hdl.sdram.ports import HEALTH, Verdict
 from hdl.toolchain import flow
 from ringfire.runtime.device.identity import engine_of
 
@@ -44,6 +45,7 @@ PINS = {
     **{f"ulx3s-{size}f": ULX3S for size in (12, 25, 45, 85)},
 }
 PINS |= {f"{name}-dense": PINS[name] for name in ("icebreaker", "ulx3s-25f")}
+PINS |= dict.fromkeys(("ulx3s-25f-sdram", "ulx3s-85f-sdram"), ULX3S)
 
 
 class Everything(wiring.Component):
@@ -148,5 +150,27 @@ def test_the_driver_reads_each_shipped_engine_from_its_identity(name):
     size = boards.get(name).engine
     word = pack(IDENTITY, **{field: getattr(size, field, VERSION) for field, _ in IDENTITY})
     values = [word >> PIECE_BITS * k for k in range(pieces(IDENTITY.size))]
+    if size.sdram_words:
+        word = pack(LARGE_SIZES, **{field: getattr(size, field) for field, _ in LARGE_SIZES})
+        word |= pack(HEALTH, verdict=Verdict.PASSED, phase=5, window=0b11110010) << LARGE_SIZES.size
+        values += [word >> PIECE_BITS * k for k in range(7)]
     reply = np.array([pack(REPLY, value=value, kind=Kind.PIECE) for value in values])
-    assert replace(engine_of(reply, name), seeds=size.seeds) == size
+    found, window = engine_of(reply, name)
+    assert replace(found, seeds=size.seeds) == size
+    step = 0.5e9 / size.clock_hz
+    assert window.margins_ns == (step, 2 * step) if size.sdram_words else window is None
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"sdram_words": 2**22}, "sdram_words must be 8388608 with SDRAM"),
+        ({"lanes": 8}, "lanes must be 4 with SDRAM"),
+        ({"clock_hz": 125_000_000}, "clock_hz must be from 40,000,000 to 100,000,000"),
+        ({"nodes": 2**14 + 1}, "nodes must be from 1 to 16,384"),
+    ],
+)
+def test_an_engine_with_sdram_is_checked(change, message):
+    board = boards.get("ulx3s-25f-sdram")
+    with pytest.raises(ValueError, match=message):
+        checked(replace(board, engine=replace(board.engine, **change)))

@@ -6,9 +6,10 @@ from types import ModuleType
 
 import pytest
 from amaranth import Module, Signal
-from amaranth.lib import wiring
+from amaranth.lib import memory, wiring
 
 import boards
+from golden.errors import RunError
 from hdl import designs
 from hdl.build import main
 from hdl.designs import Design
@@ -112,6 +113,25 @@ def test_missed_timing_fails_and_leaves_no_bitstream(tmp_path, capsys):
     assert "seed 4 reaches" in err and "seed 5 reaches" in err and "needs 192" in err
     assert not (folder / "top.bin").exists()
     assert "Critical path" in (folder / "nextpnr.log").read_text()
+
+
+class Hoarder(wiring.Component):
+    leds: wiring.Out(1)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.ram = ram = memory.Memory(shape=57, depth=16384, init=[])
+        reader, writer = ram.read_port(), ram.write_port()
+        m.d.sync += [reader.addr.eq(reader.addr + 1), self.leds.eq(reader.data.xor())]
+        m.d.sync += [writer.addr.eq(reader.addr), writer.data.eq(~reader.data), writer.en.eq(1)]
+        return m
+
+
+@pytest.mark.slow
+def test_a_design_too_large_for_the_chip_is_refused_before_the_static_placer_hangs():
+    design = Design(Hoarder(), 25_000_000, nextpnr_options=("--placer", "static"))
+    with pytest.raises(RunError, match="too large for the FPGA: it needs 57 DP16KD of 56"):
+        flow.build(design, "hoarder", boards.get("ulx3s-25f"))
 
 
 def test_a_design_too_large_for_the_controls_is_left_out_unless_asked_for(monkeypatch, capsys):

@@ -6,6 +6,7 @@ import pytest
 import boards
 import ringfire
 from ringfire import Network
+from ringfire.bench import workloads
 from ringfire.bench.workloads import dense
 
 
@@ -167,3 +168,37 @@ def test_a_potential_has_the_room_that_the_manual_gives_and_not_much_more(cell, 
     net.connect(net.add("in", "input"), net.add("cell", "lif", tau=0.01, **cell), weight)
     # A scale is a power of two, and up to three more bits may go to the weights.
     assert least <= ringfire.check(net, "icebreaker").precision["cell"].range < 18 * least
+
+
+def test_the_smallest_preset_that_holds_a_network_is_shown_with_its_likely_speed():
+    net = workloads.brette(conductances=False, size=2000, p=0.002).network
+    slow, fast = (ringfire.check(net, rate=rate) for rate in ("1 Hz", 500))
+    assert "ulx3s-25f: does not fit" in str(slow) and "ulx3s-25f-sdram: fits" in str(slow)
+    assert "if every source fires at 1 Hz, it likely takes" in str(slow)
+    fits = [each.boards["ulx3s-25f-sdram"] for each in (slow, fast)]
+    assert 1.5 * fits[0].likely_clocks < fits[1].likely_clocks < fits[1].worst_clocks
+    assert fast.to_dict()["rate_hz"] == 500
+
+
+@pytest.mark.parametrize("rate", ["-1 Hz", "3 ms", [1, 2], float("nan")])
+def test_a_rate_that_is_none_is_refused(rate):
+    with pytest.raises(ringfire.InputError, match="rate"):
+        ringfire.check(workloads.tnli().network, rate=rate)
+
+
+def test_when_nothing_fits_it_says_what_must_shrink():
+    net = Network("1 ms")
+    net.add("cells", "lif", 20_480, tau="10 ms", threshold=1)
+    text = str(ringfire.check(net))
+    assert "nodes: needs at least 20,480, has 512" in text
+    assert "has 16,384, so cut the neurons and pRAMs to 80% or less" in text
+
+
+@pytest.mark.parametrize("board", ["icebreaker", "ulx3s-25f", "ulx3s-25f-sdram"])
+@pytest.mark.parametrize("name", ["delay512", "dense", "tnli"])
+def test_the_likely_speed_is_near_the_engines(board, name):
+    workload, rate = workloads.standard(1)[name], {"delay512": 32.5, "dense": 250, "tnli": 90}[name]
+    net, steps = workload.network, 150
+    result = ringfire.run(net, steps=steps, inputs=workload.inputs(steps), on="rtl", board=board)
+    likely = ringfire.check(net, board, rate=rate).boards[board].likely_clocks
+    assert likely == pytest.approx(result.clocks[80:].mean(), rel=0.15)

@@ -1,4 +1,4 @@
-"""The accumulators of a wide engine: 8 or 16 banks, behind a crossbar.
+"""The accumulators of a wide engine: 4, 8 or 16 banks, behind a crossbar.
 
 Accumulator n is in bank ``n % lanes``. A *quad* is four adjacent banks, which a dense word or a
 vector instruction uses together. So in one clock the four columns of the memory can each add a tap,
@@ -34,6 +34,11 @@ def gather_layout(layouts: Layouts) -> data.StructLayout:
 class Accumulators(wiring.Component):
     """A gather never waits. An addition waits while a gather or a lower column wants its bank.
 
+    Parameters
+    ----------
+    columns:
+        How many streams of additions there are.
+
     Members
     -------
     additions : In(a stream of addition_layout for each column)
@@ -49,11 +54,11 @@ class Accumulators(wiring.Component):
     gathers: stream.Interface
     gathered: data.View
 
-    def __init__(self, layouts: Layouts) -> None:
+    def __init__(self, layouts: Layouts, columns: int = COLUMNS) -> None:
         self._layouts = layouts
         super().__init__(
             {
-                "additions": In(stream.Signature(addition_layout(layouts))).array(COLUMNS),
+                "additions": In(stream.Signature(addition_layout(layouts))).array(columns),
                 "gathers": In(stream.Signature(gather_layout(layouts), always_ready=True)),
                 "gathered": Out(GATHERED),
             }

@@ -21,7 +21,12 @@ COLUMN_BITS = exact_log2(COLUMNS)
 
 def words_layout(layouts: Layouts) -> data.ArrayLayout:
     """The words of a row."""
-    return data.ArrayLayout(layouts.size.word_bits, COLUMNS)
+    return data.ArrayLayout(layouts.instruction.size, COLUMNS)
+
+
+def chosen(m: Module, word: Value, wanted: Value) -> Value:
+    """A RAM's word, or zero. A register's reset does this for free, so an OR chooses among RAMs."""
+    return delayed(m, Mux(delayed(m, ~wanted, 1), 0, word), 1)
 
 
 class RowMemory(wiring.Component):
@@ -62,10 +67,6 @@ class RowMemory(wiring.Component):
         bank_bit = exact_log2(rows)
         row, side = delayed(m, self.row, 1), delayed(m, request, 1)
 
-        def chosen(word: Value, wanted: Value) -> Value:
-            """A RAM's word, or zero. A register's reset does this for free, so an OR chooses."""
-            return delayed(m, Mux(delayed(m, ~wanted, 1), 0, word), 1)
-
         columns: list[list[Value]] = [[] for _ in range(COLUMNS)]
         side_words = []
         for bank in range(size.memory_words // size.bank_words):
@@ -83,8 +84,8 @@ class RowMemory(wiring.Component):
                     writer.data.eq(side.data),
                     writer.en.eq(delayed(m, is_here & request.valid & request.write, 1)),
                 ]
-                words.append(chosen(reader.data, row[bank_bit:] == bank))
-                side_words.append(chosen(side_reader.data, delayed(m, is_here, 1)))
+                words.append(chosen(m, reader.data, row[bank_bit:] == bank))
+                side_words.append(chosen(m, side_reader.data, delayed(m, is_here, 1)))
 
         for column, words in enumerate(columns):
             m.d.comb += self.words[column].eq(delayed(m, reduce(or_, words), 1))

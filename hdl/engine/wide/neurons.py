@@ -14,12 +14,12 @@ from amaranth.utils import ceil_log2
 from hdl.stages.logic import delayed
 
 from ..datapath import GATHERED_AT, READING, STORE_AT, TIMER, WORD, Datapath, access_of, among
-from ..instructions import INSTRUCTION, NODES, SEEK, Op
+from ..instructions import ACCESS, INSTRUCTION, NODES, SEEK, Op
 from ..layouts import FRESH, RING_BITS, Layouts
 from ..ports import sample_layout
 from .accumulators import GATHERED, Accumulators, gather_layout
 from .memory import COLUMN_BITS, COLUMNS
-from .sequencer import ISSUED
+from .sequencer import issued_layout
 
 # The clocks after an instruction is issued at which it asks for its accumulator, reaches the
 # datapaths, addresses its state word, and has its result.
@@ -68,7 +68,7 @@ class Neurons(wiring.Component):
         self._layouts = layouts
         super().__init__(
             {
-                "issued": In(stream.Signature(ISSUED, always_ready=True)),
+                "issued": In(stream.Signature(issued_layout(layouts), always_ready=True)),
                 "gathers": Out(stream.Signature(gather_layout(layouts), always_ready=True)),
                 "gathered": In(GATHERED),
                 "angle": In(RING_BITS),
@@ -116,10 +116,14 @@ class Neurons(wiring.Component):
                 datapath.gathered.eq(self.gathered[k]),
                 datapath.sample.eq(sample),
             ]
-        address = self._address(m, valid[_READ - 1], instruction(_READ - 1), vector[_READ - 1])
+        page = issued[_READ - 1].page
+        address = self._address(
+            m, valid[_READ - 1], instruction(_READ - 1), vector[_READ - 1], page
+        )
         # A sample is stored as a scalar instruction's result is.
         stores_all = delayed(m, vector[_RESULT - 1] & ~sample.valid, 1)
-        self._state(m, datapaths, address, vector[_READ + 2], stores_all)
+        page = delayed(m, Mux(sample.valid, 0, delayed(m, page, _RESULT - _READ))[: len(page)], 1)
+        self._state(m, datapaths, address, vector[_READ + 2], stores_all, page)
         self._timers(m, datapaths, node, vector)
         m.d.sync += self.saturated.eq(Cat(each.saturated for each in datapaths).any())
         m.d.comb += self.done.eq(delayed(m, self.finished, DRAIN))
@@ -140,10 +144,12 @@ class Neurons(wiring.Component):
                 m.d.sync += row.eq(row + 1)
         return Mux(vector, row << COLUMN_BITS, scalar)[:bits]
 
-    def _address(self, m: Module, valid: Value, instruction: data.View, vector: Value) -> Value:
+    def _address(
+        self, m: Module, valid: Value, instruction: data.View, vector: Value, page: Value
+    ) -> Value:
         """The state word that an instruction reads, a clock later."""
-        bits = max(ceil_log2(self._layouts.size.state_words), COLUMN_BITS + 1)
-        op, given = instruction.op, instruction.payload[:bits]
+        bits = max(ceil_log2(self._layouts.state_words), COLUMN_BITS + 1)
+        op, given = instruction.op, Cat(instruction.payload[: ACCESS["address"].width], page)[:bits]
         pointer, row = Signal(bits, reset_less=True), Signal(bits - COLUMN_BITS, reset_less=True)
         seeks, follows = op == Op.SEEK, op.matches(Op.COPY, Op.MULTIPLY)
         with m.If(valid & vector & (seeks | follows)):
@@ -157,15 +163,21 @@ class Neurons(wiring.Component):
         return delayed(m, Mux(follows, Mux(vector, row << COLUMN_BITS, pointer), given)[:bits], 1)
 
     def _state(
-        self, m: Module, datapaths: list[Datapath], address: Value, vector: Value, stores_all: Value
+        self,
+        m: Module,
+        datapaths: list[Datapath],
+        address: Value,
+        vector: Value,
+        stores_all: Value,
+        page: Value,
     ) -> None:
-        words, rows = [], -(-self._layouts.size.state_words // COLUMNS)
+        words, rows = [], -(-self._layouts.state_words // COLUMNS)
         for k, datapath in enumerate(datapaths):
             m.submodules[f"state{k}"] = ram = memory.Memory(shape=WORD, depth=rows, init=[])
             reader, writer, result = ram.read_port(), ram.write_port(), datapath.result
             m.d.comb += [
                 reader.addr.eq(address[COLUMN_BITS:]),
-                writer.addr.eq(result.address[COLUMN_BITS:]),
+                writer.addr.eq(Cat(result.address[COLUMN_BITS:], page)),
                 writer.data.eq(result.value),
                 writer.en.eq(result.stores & (stores_all | (result.address[:COLUMN_BITS] == k))),
             ]

@@ -12,14 +12,20 @@ from amaranth.lib.wiring import In, Out
 from hdl.formats import STATE
 from hdl.stages.logic import delayed
 
-from ..instructions import ACCESS, LOOP, WIDE_INSTRUCTION
+from ..instructions import ACCESS, LOOP
 from ..layouts import Layouts
 from .memory import COLUMNS
 from .walker import fetched_layout
 
 _PAYLOADS = data.ArrayLayout(STATE.width, COLUMNS)
-#: An instruction, with a payload for each datapath.
-ISSUED = data.StructLayout({"op": WIDE_INSTRUCTION["op"].shape, "vector": 1, "payloads": _PAYLOADS})
+
+
+def issued_layout(layouts: Layouts) -> data.StructLayout:
+    """An instruction, with a payload for each datapath."""
+    shared = {name: layouts.instruction[name].shape for name in ("op", "vector")}
+    return data.StructLayout(
+        {**shared, "payloads": _PAYLOADS, "page": layouts.instruction["page"].shape}
+    )
 
 
 class Sequencer(wiring.Component):
@@ -30,7 +36,7 @@ class Sequencer(wiring.Component):
     rows : In(stream of fetched_layout)
     go : In(1)
         Nothing is issued without it, but the first instruction is made ready.
-    issued : Out(stream of ISSUED, always ready)
+    issued : Out(stream of issued_layout, always ready)
     finished : Out(1)
         A pulse, a clock after the program's last instruction.
     """
@@ -41,24 +47,25 @@ class Sequencer(wiring.Component):
     finished: Signal
 
     def __init__(self, layouts: Layouts) -> None:
+        self._instruction = layouts.instruction
         super().__init__(
             {
                 "rows": In(stream.Signature(fetched_layout(layouts))),
                 "go": In(1),
-                "issued": Out(stream.Signature(ISSUED, always_ready=True)),
+                "issued": Out(stream.Signature(issued_layout(layouts), always_ready=True)),
                 "finished": Out(1),
             }
         )
 
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
-        row, replaying = self.rows.payload, Signal()
+        row, replaying, instruction = self.rows.payload, Signal(), self._instruction
 
         # First stage: one instruction of the row. A word outside the program becomes `Op.IDLE`.
-        word, others = Signal(WIDE_INSTRUCTION, reset_less=True), Signal(_PAYLOADS, reset_less=True)
+        word, others = Signal(instruction, reset_less=True), Signal(_PAYLOADS, reset_less=True)
         held, held_last, column = Signal(), Signal(reset_less=True), Signal(range(COLUMNS))
         takes = held & self.go & ~replaying
-        is_split = row.read.mask[0] & WIDE_INSTRUCTION(row.words[0]).split
+        is_split = row.read.mask[0] & instruction(row.words[0]).split
         ends_row = is_split | (column == COLUMNS - 1)
         with m.If(~held | takes):
             m.d.comb += self.rows.ready.eq(ends_row)
@@ -74,7 +81,7 @@ class Sequencer(wiring.Component):
         # Second stage: a loop's first pass is kept in a small RAM, and the others are read from it.
         loop = LOOP(word.payload[: LOOP.size])
         m.submodules.body = body = memory.Memory(
-            shape=WIDE_INSTRUCTION.size, depth=1 << len(loop.last), init=[]
+            shape=instruction.size, depth=1 << len(loop.last), init=[]
         )
         writer, reader = body.write_port(), body.read_port(domain="comb")
         place, last, stride = (
@@ -110,17 +117,18 @@ class Sequencer(wiring.Component):
         m.d.sync += ending.eq(takes & held_last | ending & replaying)
         is_last = ending & ~replaying
         valid = delayed(m, replaying | takes & ~word.loop, 1, reset_less=False)
-        chosen = WIDE_INSTRUCTION(delayed(m, Mux(replaying, reader.data, word.as_value()), 1))
+        chosen = instruction(delayed(m, Mux(replaying, reader.data, word.as_value()), 1))
         offset_then, others = delayed(m, offset, 1), delayed(m, others, 1)
 
         # Third stage: the address for this pass, and each datapath's payload.
         low = len(offset)
         address = (chosen.payload[:low] + Mux(chosen.advances, offset_then, 0))[:low]
-        payload, issued = Cat(address, chosen.payload[low:]), Signal(ISSUED)
+        payload, issued = Cat(address, chosen.payload[low:]), Signal.like(self.issued.payload)
         ends = delayed(m, is_last, 1, reset_less=False)
         m.d.comb += [
             issued.op.eq(chosen.op),
             issued.vector.eq(chosen.vector),
+            issued.page.eq(chosen.page),
             issued.payloads[0].eq(payload),
             *(
                 issued.payloads[k].eq(Mux(chosen.split, others[k], payload))

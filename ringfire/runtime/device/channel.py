@@ -33,7 +33,7 @@ from hdl.protocol import (
 )
 
 from .frames import Decoder, encode
-from .identity import engine_of
+from .identity import Window, engine_of
 from .items import command, set_register
 from .packed import unpacked
 
@@ -144,13 +144,14 @@ class Channel:
 
     Attributes
     ----------
-    size:
-        What the engine says of itself, once ``connect`` has returned.
+    size, window:
+        What the engine says of itself and of its SDRAM, if any, once ``connect`` has returned.
     sent, received:
         The bytes so far, less the padding that pushes a reply through the USB bridge.
     """
 
     size: boards.Engine
+    window: Window | None
 
     def __init__(self, link: Link, name: str) -> None:
         self._link, self._name = link, name
@@ -186,7 +187,7 @@ class Channel:
                 # The identity is a wide word, which comes as a piece in each item.
                 is_piece = unpack(REPLY, reply[:-1], "kind") == Kind.PIECE
                 if _tag(reply) == asked.tag and len(is_piece) and is_piece.all():
-                    self.size = engine_of(reply[:-1], self._name)
+                    self.size, self.window = engine_of(reply[:-1], self._name)
                     return
         raise NoEngineError(self._name, heard=self.received > before)
 

@@ -15,7 +15,7 @@ from hdl.compiler.image import Image
 from hdl.compiler.quantise import Quantised
 from hdl.formats import STATE
 from hdl.packing import unpack
-from hdl.protocol import REPLY, STEP_END, Kind
+from hdl.protocol import HIGH_NODES, REPLY, STEP_END, Kind
 
 from ..backend import Block, Setup
 from .items import join_pieces
@@ -66,7 +66,10 @@ class Collector:
         kind, value = unpack(REPLY, items, "kind"), unpack(REPLY, items, "value")
         step = np.repeat(numbers[: len(ends)], np.diff(ends, prepend=-1))
 
-        spiked, pieces = kind == Kind.EVENT, kind == Kind.PIECE
+        spiked, pieces = (
+            (kind == Kind.EVENT) | (kind == Kind.CLOCKS) & (value >= HIGH_NODES),
+            kind == Kind.PIECE,
+        )
         traces = np.bincount(step[pieces], minlength=steps)
         if (traces != len(self._traced) * _TRACE_PIECES).any() or (
             value[spiked] >= len(self._nodes)
@@ -89,12 +92,13 @@ class Collector:
 
 def _clocks(items: Ints, ends: Ints) -> Ints:
     """The count that each step's end gives. Its high bits, if any, are in an item before it."""
-    high = np.flatnonzero(unpack(REPLY, items, "kind") == Kind.CLOCKS)
+    kind, value = unpack(REPLY, items, "kind"), unpack(REPLY, items, "value")
+    high = np.flatnonzero((kind == Kind.CLOCKS) & (value < HIGH_NODES))
     clocks = unpack(STEP_END, items[ends], "clocks")
     # The engine sends the two items in one go, so a frame cannot end between them.
     if len(high) and (not len(ends) or high[-1] > ends[-1]):
         raise nonsense()
-    bits = unpack(REPLY, items[high], "value") << STEP_END["clocks"].width
+    bits = value[high] << STEP_END["clocks"].width
     clocks[np.searchsorted(ends, high)] += bits
     return clocks
 

@@ -29,8 +29,10 @@ from . import ports
 from .channel import ATTEMPTS, AWAITED_ITEMS, Channel, Link, LinkError, NoEngineError, Request
 from .collector import Collector
 from .feeder import Feeder
-from .loader import Loader, words_to_load
+from .identity import Window
+from .loader import Loader, load_resources
 from .packed import Packing
+from .sdram_writer import Loading
 from .serial_link import RateError, SerialLink
 from .tally import MOST_STEPS, Reading, Tally
 
@@ -75,6 +77,8 @@ class Device:
         The network that is loaded, in the hardware's number formats.
     baud:
         The rate of the serial port, or None if the link is no serial port.
+    loading:
+        Is told how far each load into SDRAM has come.
     """
 
     batched = False
@@ -90,6 +94,7 @@ class Device:
         self._in_step = False
         self.notes: list[str] = []
         self.baud: int | None = None
+        self.loading: Loading | None = None
         try:
             self._connect(attempts)
         except BaseException:
@@ -105,19 +110,23 @@ class Device:
         """The bytes sent and received so far, less the filling."""
         return self._channel.sent, self._channel.received
 
+    @property
+    def window(self) -> Window | None:
+        """The read phases of the engine's SDRAM, if it has any."""
+        return self._channel.window
+
     def load(self, setup: Setup) -> None:
         """Start ``setup`` from rest. If it is refused, the network before it goes on unharmed."""
         # The trials of one run differ only in their seeds, so they are compiled once.
         old = self._compiled
         if old is None or old.circuit is not setup.circuit or old.traced is not setup.traced:
-            self._require_room(least_resources(setup.circuit, self.size), "at least ")
+            self._require_room(least_resources(setup.circuit, self.size), at_least=True)
             q = quantise(setup.circuit)
             image = self._compile(q, setup)
         else:
             q, image = self.quantised, self._image
         program = write_setup(image.program, q.random_words(setup.seed, [setup.trial])[0])
-        needed = words_to_load(image, program)
-        self._require_room({"memory words while loading": (needed, self.size.memory_words)})
+        self._require_room(load_resources(image, program, self.size))
         pace, notes = self._pace(setup.circuit.dt), advice(self.size, image)
 
         # Nothing has changed so far. If the link fails now, this still describes the old network,
@@ -127,7 +136,7 @@ class Device:
                 if not self._in_step:
                     self._connect()
                 self._in_step = False
-                self._loader.load(image, program, pace)
+                self._loader.load(image, program, pace, self.loading)
                 break
             except LinkError:
                 if not attempts_left:
@@ -214,8 +223,10 @@ class Device:
         self._require_room(image.resources)
         return image
 
-    def _require_room(self, resources: dict[str, tuple[int, int]], prefix: str = "") -> None:
-        if short := "; ".join(shortages(resources)).replace("needs ", f"needs {prefix}"):
+    def _require_room(
+        self, resources: dict[str, tuple[int, int]], *, at_least: bool = False
+    ) -> None:
+        if short := "; ".join(shortages(resources, at_least=at_least)):
             raise RunError(
                 f"the network does not fit {self.where}: {short}. "
                 "`ringfire check` shows which boards it fits"

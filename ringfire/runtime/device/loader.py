@@ -5,12 +5,14 @@ their own, so a load first runs a short *set-up program*, which puts them at res
 start out refractory then get their timers from one step of the *onset program*.
 
 Each write is followed by a read whose words stay on the chip, and only go into the reply's CRC.
+With SDRAM, the network and both programs go there first, through ``sdram_writer``.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+import boards
 from golden.arrays import Ints
 from hdl import protocol
 from hdl.compiler.image import Image
@@ -20,6 +22,7 @@ from hdl.protocol import COUNTS, FORMS, TURN, Op, Register
 
 from .channel import Channel, LinkError, Request
 from .items import command, join_pieces, set_register, split_pieces, split_words
+from .sdram_writer import Loading, SdramWriter
 
 # In the copy of the engine's memory: a word that the engine may have changed.
 _UNKNOWN = -1
@@ -28,13 +31,23 @@ _SETUP_LINE = 4
 # Unchanged words between two changes are written again if that is shorter than a new command.
 _BRIDGED_WORDS = 4
 _CHECKED = pack(FORMS, checked=1)
+_LOAD_WORDS = "memory words while loading"
 
 
-def words_to_load(image: Image, setup: Ints) -> int:
+def load_resources(image: Image, setup: Ints, size: boards.Engine) -> dict[str, tuple[int, int]]:
     """The memory that a load needs for its own programs, and for the spikes that they leave."""
     onset = image.program.onset_words
-    spikes = len(image.program.nodes) if len(onset) else 0
-    return len(setup) + len(onset) + spikes + _SETUP_LINE
+    programs = len(image.stored(setup)) + len(image.stored(onset))
+    queues = (len(image.program.nodes) if len(onset) else 0) + _SETUP_LINE
+    if not image.in_sdram:
+        return {_LOAD_WORDS: (programs + queues, size.memory_words)}
+    return {
+        _LOAD_WORDS: (queues, size.memory_words),
+        "SDRAM words while loading": (
+            image.resources["SDRAM words"][0] + programs,
+            size.sdram_words,
+        ),
+    }
 
 
 class Loader:
@@ -44,26 +57,39 @@ class Loader:
         self._channel, self._name, self._size = channel, name, channel.size
         # What the engine's memory is known to hold.
         self._held = np.full(self._size.memory_words, _UNKNOWN)
+        self._sdram = SdramWriter(channel, name)
 
-    def load(self, image: Image, setup: Ints, pace: int) -> None:
+    def load(self, image: Image, setup: Ints, pace: int, progress: Loading | None = None) -> None:
         """Put the engine at rest, and make ``image`` ready to run.
 
-        ``setup`` is the set-up program, and ``pace`` the word for ``Register.PACE``.
+        ``setup`` is the set-up program, and ``pace`` the word for ``Register.PACE``. Only SDRAM
+        takes long enough to have ``progress``.
         """
-        words, onset = image.words, image.program.onset_words
-        # The two programs go above the network if there is room, where they survive until the next
-        # load. Otherwise they go under it, which is why the network is written last.
-        spare = self._size.memory_words - words_to_load(image, setup)
-        start = min(len(words), spare)
+        needed, room = load_resources(image, setup, self._size)[_LOAD_WORDS]
+        words, setup, onset = (
+            image.words,
+            image.stored(setup),
+            image.stored(image.program.onset_words),
+        )
+        programs, length = np.concatenate([setup, onset]), len(words) - image.program_start
+        jobs: list[Request] = []
+        if image.in_sdram:
+            self._sdram.write(np.concatenate([words, programs]), progress)
+            start, words = len(words), words[:0]
+            self._held[room - needed :] = _UNKNOWN
+        else:
+            # The two programs go above the network if there is room, where they survive until the
+            # next load. Otherwise they go under it, which is why the network is written last.
+            start = min(len(words), room - needed)
+            jobs += self._write(start, programs)
+            self._held[room - needed + len(programs) :] = _UNKNOWN
         ring = image.ring
         turn = pack(TURN, angle=(1 << RING_BITS) // ring.steps, overlap=ring.overlap)
-        jobs = [*self._write(start, np.concatenate([setup, onset]))]
         jobs.append(_unchecked([*self._set(Register.PACE, 0), *self._set(Register.TURN, turn)]))
         # Each step clears one of a neuron's accumulators, so it takes a whole ring of steps.
         jobs.append(self._run(start, len(setup), ring.steps))
         if len(onset):
             jobs.append(self._run(start + len(setup), len(onset), 1))
-        self._held[spare + len(setup) + len(onset) :] = _UNKNOWN
 
         jobs += self._write(0, words)
         if image.counts is not None:
@@ -71,16 +97,19 @@ class Loader:
             jobs.append(_unchecked(self._set(Register.COUNTS, pack(COUNTS, address=image.counts))))
             self._held[image.counts :] = _UNKNOWN
         # Starting the network's own delay line also drops the spikes of the onset program.
-        ready = self._point(image.program_start, len(image.program.words), image.queue, ring.period)
+        ready = self._point(image.program_start, length, image.queue, ring.period)
         jobs.append(_unchecked([*ready, *self._set(Register.PACE, pace)]))
         self._held[image.queue - image.program.fresh :] = _UNKNOWN
         self._send(jobs)
 
     def update(self, old: Image, new: Image) -> None:
         """Put ``new`` in the place of ``old``, and keep the state and the spikes under way."""
-        jobs = [*self._write(0, new.words), *self._redirect(old, new)]
+        words = new.words
+        if new.in_sdram:
+            self._sdram.write(words, None)
+        jobs = [*self._write(0, words[:0] if new.in_sdram else words), *self._redirect(old, new)]
         start = self._set(Register.PROGRAM_START, new.program_start)
-        length = self._set(Register.PROGRAM_LENGTH, len(new.program.words))
+        length = self._set(Register.PROGRAM_LENGTH, len(words) - new.program_start)
         self._send([*jobs, _unchecked([*start, *length])])
 
     def _redirect(self, old: Image, new: Image) -> list[Request]:
@@ -92,10 +121,10 @@ class Loader:
         if not len(before):
             return []
         entry, line = Layouts(self._size).entry, self._read(old.queue, self._size.memory_words)
-        moved = np.arange(1 << entry["address"].width)
-        moved[before] = after
-        address = unpack(entry, line, "address")
-        change = pack(entry, address=address) ^ pack(entry, address=moved[address])
+        address, order = unpack(entry, line, "address"), np.argsort(before)
+        found = order[np.searchsorted(before, address, sorter=order) % len(before)]
+        moved = np.where(before[found] == address, after[found], address)
+        change = pack(entry, address=address) ^ pack(entry, address=moved)
         self._held[old.queue :] = line
         jobs = [
             *self._write(old.queue, np.where(unpack(entry, line, "count"), line ^ change, line))
@@ -128,8 +157,9 @@ class Loader:
         point = self._point(start, length, self._size.memory_words - _SETUP_LINE, 1)
         items = np.array([*point, command(Op.STEP, steps)])
         # With its loops, it has up to three instructions for each state word, accumulator or node.
+        # A word from SDRAM takes under five clocks.
         size = self._size
-        clocks = length + 3 * max(size.state_words, size.accumulators, size.nodes)
+        clocks = 5 * length + 3 * max(size.state_words, size.accumulators, size.nodes)
         seconds = 2 * clocks / size.clock_hz
         return Request(items, steps=steps, step_seconds=seconds, forms=_CHECKED)
 

@@ -6,7 +6,7 @@
 import numpy as np
 
 from golden.arrays import Ints
-from hdl.protocol import ITEM_BITS, PAGE_BITS
+from hdl.protocol import HIGH_NODES, ITEM_BITS, PAGE_BITS
 
 #: The bits of a packed spike, and of any other item, beside those that move the cursor.
 SPIKE_BITS, WHOLE_BITS = 1 + PAGE_BITS, 1 + ITEM_BITS
@@ -51,8 +51,10 @@ class Packing:
     """
 
     def __init__(self, reported: Ints, *, paced: bool) -> None:
-        self.top_page = int(reported.max(initial=0)) >> PAGE_BITS
+        self.top_page = min(int(reported.max(initial=0)), HIGH_NODES - 1) >> PAGE_BITS
         self._packed = len(reported) > 0 and self.top_page < _FEW_PAGES
+        # A node above the highest page is a whole item even when packed, so then plain is kept.
+        self._all_on_pages = not (reported >= HIGH_NODES).any()
         self._stays, self._reported = paced and self._packed, len(reported)
         self._plain_bits = self._packed_bits = 0
 
@@ -72,7 +74,7 @@ class Packing:
     def choose(self) -> bool:
         """Whether the next replies should be packed. Each choice halves the weight of the past."""
         plain, packed = self._plain_bits, self._packed_bits
-        if abs(plain - packed) > _WORTH_A_CHANGE * plain and not self._stays:
+        if abs(plain - packed) > _WORTH_A_CHANGE * plain and not self._stays and self._all_on_pages:
             self._packed = packed < plain
         self._plain_bits, self._packed_bits = plain // 2, packed // 2
         return self._packed

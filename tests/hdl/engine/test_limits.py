@@ -1,5 +1,7 @@
 """The engine at the ends of its ranges: capacity, overload, saturation and deadlines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -252,4 +254,27 @@ def test_a_paced_step_that_is_too_long_is_counted(assert_same):
 
 def test_a_network_that_does_not_fit_is_refused():
     with pytest.raises(RunError, match=r"nodes: needs at least 513, has 512 \(short by 1\)"):
-        ringfire.run(all_firing(513, 0), steps=1, on="rtl")
+        ringfire.run(all_firing(513, 0), steps=1, on="rtl", board="icebreaker")
+    with pytest.raises(RunError, match=r"20,480 nodes and has 16,384, so cut the neurons.* to 80%"):
+        ringfire.run(all_firing(20_480, 0), steps=1, on="rtl")
+
+
+@pytest.mark.parametrize(("size", "preset"), [(512, ""), (513, "25f"), (1025, "25f-sdram")])
+def test_a_virtual_board_that_is_not_named_is_the_smallest_that_fits(size, preset, both):
+    result = both(all_firing(size, 0, fan_out=1), None, steps=3)
+    assert f"({f'ulx3s-{preset}' if preset else 'icebreaker'} engine)" in result.where
+    said = [note for note in result.notes if "virtual board" in note]
+    assert said == [
+        f"the virtual board is ulx3s-{preset}, the smallest preset that holds the network"
+    ] * bool(preset)
+
+
+def test_state_words_that_no_instruction_can_address_do_not_count():
+    board = boards.get("ulx3s-85f")
+    roomy = replace(board, engine=replace(board.engine, state_words=20_480))
+    net = Network("1 ms")
+    net.add("cells", "lif", 17_000, tau="10 ms")
+    assert ringfire.check(net, roomy).boards[board.name].resources["state words"] == (
+        17_000,
+        16_384,
+    )

@@ -17,6 +17,8 @@ def cases():
     for board, quick, total in (
         ("icebreaker", 30, 300),
         ("ulx3s-25f", 12, 100),
+        ("ulx3s-25f-sdram", 4, 60),
+        ("ulx3s-85f-sdram", 0, 10),
         ("icebreaker-dense", 0, 40),
         ("ulx3s-25f-dense", 0, 20),
         ("ulx3s-45f", 0, 5),

@@ -171,6 +171,17 @@ def test_a_full_delay_line_stops_an_overlapped_run_and_keeps_what_is_right(asser
         assert_same(caught.value.partial, ringfire.run(net, steps=100, **settings))
 
 
+@pytest.mark.parametrize(("delay", "size", "counts"), [(36, 500, True), (29, 604, False)])
+def test_counting_on_the_chip_never_makes_a_safe_delay_line_unsafe(delay, size, counts):
+    net = delayed_ring(delay, size)
+    net.connect("cells", "cells[0]", 1e-4, "1 ms")
+    counting = compile_image(
+        quantise(flatten(net)), boards.get(BOARD).engine, counted=np.arange(size)
+    )
+    assert image(net).delay_line_share == counting.delay_line_share == 1
+    assert (counting.counts is not None) == counts
+
+
 def test_an_update_keeps_its_groups_when_their_members_come_to_differ(assert_same):
     def network(bias, weight):
         net = delayed_ring(20, 8)

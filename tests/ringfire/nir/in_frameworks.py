@@ -2,6 +2,7 @@
 
     in_frameworks.py export FOLDER   build seeded models; write each one's graph, input and output
     in_frameworks.py import FOLDER   run each FRAMEWORK-*.nir through that framework's importer
+    in_frameworks.py tutorial FOLDER the same as export, for the network of snnTorch's tutorials
 
 ``export`` also writes the smallest model of each kind to tiny_models.jsonl. A copy of that file is
 kept beside this one, so that the quick tests need no framework.
@@ -277,6 +278,19 @@ def export(folder):
     (folder / "tiny_models.jsonl").write_text("\n".join(tiny) + "\n")
 
 
+def tutorial(folder):
+    """784-1000-10 as PyTorch initialises it, on 25 steps of spikes as dense as MNIST's."""
+    torch.manual_seed(0)
+    layers = []
+    for inputs, outputs in pairwise((784, 1000, 10)):
+        leaky = {"beta": torch.full((outputs,), 0.95), "threshold": torch.ones(outputs)}
+        layers += [nn.Linear(inputs, outputs), snntorch.Leaky(**leaky, init_hidden=True)]
+    net, x = nn.Sequential(*layers), (torch.rand(25, 784) < 0.13).float()
+    hidden = torch.cat([net[:2](row[None]) for row in x])
+    np.savez(folder / "tutorial.npz", x=x.numpy(), hidden=hidden.numpy())
+    nir.write(folder / "tutorial.nir", export_to_nir(net, x[0]))
+
+
 def run_imports(folder):
     """Run each file as the notes of ``ringfire.nir.save`` say."""
     importers = {
@@ -307,4 +321,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     torch.set_num_threads(1)
     with torch.no_grad():
-        {"export": export, "import": run_imports}[sys.argv[1]](Path(sys.argv[2]))
+        {"export": export, "import": run_imports, "tutorial": tutorial}[sys.argv[1]](
+            Path(sys.argv[2])
+        )

@@ -55,6 +55,17 @@ def test_seeded_models_give_the_frameworks_own_output(in_frameworks, tmp_path):
     assert kept.splitlines() == fresh.splitlines(), f"the new record is in {tmp_path}"
 
 
+def test_the_tutorials_network_runs_from_sdram(in_frameworks, tmp_path, assert_same):
+    in_frameworks("tutorial", tmp_path)
+    x, hidden = np.load(tmp_path / "tutorial.npz").values()
+    model = load(tmp_path / "tutorial.nir", framework="snntorch")
+    settings = {"steps": len(x), "inputs": {"input": x}, "trace": [*model.outputs.values()]}
+    result = ringfire.run(model, on="rtl", board="ulx3s-25f-sdram", **settings)
+    assert_same(result, ringfire.run(model, **settings))
+    (layer,) = (name for name, each in model.populations.items() if each.size == 1000)
+    assert hidden.sum() > 1000 and np.mean(result.raster(layer) != hidden) < 0.001
+
+
 def test_each_importer_gives_our_spikes(in_frameworks, exportable, tmp_path):
     ours = {}
     for name, (framework, network, x, output) in exportable.items():

@@ -93,6 +93,30 @@ def test_sinabss_cnn_reads_the_digits_from_their_first_sweep(data):
     assert result.counts(model.outputs["output"]).argmax(axis=1).tolist() == first_digits_of_mnist
 
 
+@pytest.mark.slow
+def test_sinabss_cnn_runs_from_sdram_and_loses_no_accuracy(data, assert_same):
+    model = load(data / "nir/cnn_sinabs.nir", framework="sinabs", dt="1 ms")
+    files, digits = np.loadtxt(data / "nmnist/labels.csv", str, delimiter=",", skiprows=1).T
+    retinas = [Retina(Recording(data / "nmnist" / name), None, 1, "split") for name in files]
+    x, output = np.zeros((len(files), 300, 2312), np.uint8), model.outputs["output"]
+    for trial, retina in zip(x, retinas, strict=True):
+        frames = np.concatenate(list(retina.blocks(1e-3)))[:300]
+        trial[: len(frames)] = frames
+
+    def run(trials, on, **settings):
+        inputs = {"input": x[:trials]}
+        return ringfire.run(model, steps=300, inputs=inputs, on=on, record=output, **settings)
+
+    golden, twin = (run(len(x), on).counts(output).argmax(axis=1) for on in ("golden", "twin"))
+    right = [int((classes == digits.astype(int)).sum()) for classes in (golden, twin)]
+    print(right, (golden != twin).sum())
+    assert len(files) == 60 and right[1] >= right[0] >= 57
+    rtl = run(3, "rtl", board="ulx3s-85f-sdram")
+    print(rtl.clocks.reshape(3, -1).sum(axis=1), rtl.notes)
+    assert_same(rtl, run(3, "twin"))
+    assert rtl.counts(output).argmax(axis=1).tolist() == golden[:3].tolist()
+
+
 def test_the_command_line_keeps_the_graphs_time_from_first_step_to_last(cli, data, monkeypatch):
     monkeypatch.setattr("ringfire.inputs.stream._PART_STEPS", 50)
     x, path = np.load(data / "nir/braille_test_sample0.npz")["x"], "braille_noDelay_bias_zero.nir"

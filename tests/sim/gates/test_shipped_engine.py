@@ -22,7 +22,8 @@ def netlist(request):
     verilog = gate_level(designs.load("engine", board), board)
     # The compiler takes far longer to optimise one long function than many short ones.
     short = ["--output-split-cfuncs", "300"]
-    return board, compile_board({"top.v": verilog}, pins=True, options=short, optimise=1)
+    kind = {"pins": True, "has_sdram": board.engine.sdram_words > 0}
+    return board, compile_board({"top.v": verilog}, **kind, options=short, optimise=1)
 
 
 def switched_on(board, model):
@@ -46,7 +47,13 @@ def require_the_twin(link, network, inputs):
 # With the dense layer, these have every model. The ECP5's netlist is many times slower to run.
 @pytest.mark.parametrize(
     ("netlist", "seed"),
-    [("icebreaker", 1), ("icebreaker", 8), ("icebreaker", 16), ("ulx3s-25f", 1)],
+    [
+        ("icebreaker", 1),
+        ("icebreaker", 8),
+        ("icebreaker", 16),
+        ("ulx3s-25f", 1),
+        ("ulx3s-25f-sdram", 1),
+    ],
     indirect=["netlist"],
 )
 def test_a_random_network(netlist, seed):

@@ -8,7 +8,7 @@ from hdl.engine.layouts import FRESH, RING_BITS
 from hdl.engine.wide.accumulators import Accumulators, gather_layout
 from hdl.engine.wide.memory import COLUMNS
 from hdl.engine.wide.neurons import DRAIN, STORE_DISTANCE
-from hdl.engine.wide.sequencer import ISSUED
+from hdl.engine.wide.sequencer import issued_layout
 from hdl.formats import ACCUMULATOR, STATE
 from hdl.packing import pack
 from sim.benches.streams import Receiver, Sender
@@ -38,7 +38,7 @@ def meaning(layouts, word):
 async def run_step(bench, model, pauses):
     layouts, angle = bench.layouts, bench.random.getrandbits(RING_BITS)
     words = [
-        pack(ISSUED, op=op, vector=vector, payloads=spread(payloads, STATE.width))
+        pack(issued_layout(layouts), op=op, vector=vector, payloads=spread(payloads, STATE.width))
         for op, vector, payloads in model.instructions
     ]
     issued = Sender(bench, "issued", words, pauses)

@@ -5,7 +5,7 @@ from engine_blocks import joined, junk, reads_of, started
 
 from hdl.engine.instructions import ACCESS, LOOP, WIDE_INSTRUCTION
 from hdl.engine.wide.memory import COLUMNS
-from hdl.engine.wide.sequencer import ISSUED
+from hdl.engine.wide.sequencer import issued_layout
 from hdl.engine.wide.walker import fetched_layout, read_layout
 from hdl.formats import STATE
 from hdl.packing import largest, pack, unpack
@@ -14,12 +14,14 @@ from sim.benches.streams import Receiver, Sender
 ADDRESSES = 1 << ACCESS["address"].width
 
 
-def issued(words, offset=0):
+def issued(bench, words, offset=0):
     """What is issued for an instruction, given as a word for each datapath."""
     payloads = [unpack(WIDE_INSTRUCTION, word, "payload") for word in words]
     moved = [each - each % ADDRESSES + (each + offset) % ADDRESSES for each in payloads]
     op, vector = (unpack(WIDE_INSTRUCTION, words[0], name) for name in ("op", "vector"))
-    return pack(ISSUED, op=op, vector=vector, payloads=joined(moved, STATE.width))
+    return pack(
+        issued_layout(bench.layouts), op=op, vector=vector, payloads=joined(moved, STATE.width)
+    )
 
 
 def program(bench, address, parts):
@@ -36,11 +38,11 @@ def program(bench, address, parts):
     for part in parts:
         if part == "plain":
             words.append(instruction())
-            clocks.append(issued(words[-1:] * COLUMNS))
+            clocks.append(issued(bench, words[-1:] * COLUMNS))
         elif part == "split":
             padding = [0] * (-(address + len(words)) % COLUMNS)
             row = [instruction(split=1) for _ in range(COLUMNS)]
-            words, clocks = words + padding + row, [*clocks, *padding, issued(row)]
+            words, clocks = words + padding + row, [*clocks, *padding, issued(bench, row)]
         else:
             (length, passes), stride = part, bench.random.randint(0, largest(LOOP, "stride"))
             loop = pack(LOOP, last=length - 1, stride=stride, more=passes - 2)
@@ -49,7 +51,7 @@ def program(bench, address, parts):
             words += [pack(WIDE_INSTRUCTION, payload=loop, loop=1), *body]
             clocks.append(None)
             clocks += [
-                issued([word] * COLUMNS, done * stride * moves)
+                issued(bench, [word] * COLUMNS, done * stride * moves)
                 for done in range(passes)
                 for word, moves in zip(body, advances, strict=True)
             ]
