@@ -37,6 +37,7 @@ nav:
       - memory.md
   - Boards and FPGAs:
       - boards.md
+      - sdram.md
       - board-demos.md
       - building.md
       - cores.md

@@ -88,7 +88,7 @@ def likely_clocks(program: Program, rows: Rows, ring: Ring, layouts: Layouts) ->
     code, sources = program.code, len(np.unique(rows.source))
     if layouts.sdram:
         word = _sdram_word(layouts)
-        # A spike also reads its entry. That, and each piece, leaves the bus idle for half a word.
+        # A spike also reads its entry. That, and each segment, leaves the bus idle for half a word.
         taps = (rows.count.sum() + sources + (len(rows.count) + sources) / 2) * word
         quiet = 95 + _sdram_program(program) * word + code.replayed
         return Likely(quiet, float(taps), 0, 0, sources, 80)

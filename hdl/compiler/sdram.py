@@ -1,7 +1,7 @@
 """Lays out the rows and the program as the SDRAM's words, which ``hdl.engine.sdram.words`` defines.
 
 The runs are those of ``hdl.compiler.rows``. An entry of the delay line has room for only a short
-count, so a long run is cut into *pieces*, each of which starts with a jump to the next.
+count, so a long run is cut into *segments*, each of which starts with a jump to the next.
 """
 
 import numpy as np
@@ -16,13 +16,13 @@ from hdl.packing import largest, pack
 from .dense import find_blocks
 from .rows import Placed, Ring, Rows, bridged
 
-# The taps, dense words and headers in a piece. It may also need the header of a block that began
-# in the piece before, and a jump or a `later` word. A header brings its first word along.
-_PIECE_WORDS = largest(JUMP, "count") - 3
+# The taps, dense words and headers in a segment. It may also need the header of a block that began
+# in the segment before, and a jump or a `later` word. A header brings its first word along.
+_SEGMENT_WORDS = largest(JUMP, "count") - 3
 
 
 def lay_out(taps: Placed, sources: int, ring: Ring, layouts: Layouts) -> Rows:
-    """The rows of ``taps``, with an element of each array for each piece."""
+    """The rows of ``taps``, with an element of each array for each segment."""
     turn, slot = ring.split(taps.age)
     turns = int(turn.max(initial=0)) + 1
     target = taps.target + slot * (layouts.size.accumulators // ring.steps)
@@ -32,28 +32,28 @@ def lay_out(taps: Placed, sources: int, ring: Ring, layouts: Layouts) -> Rows:
     keys = bridged(np.union1d(keys, keys - keys % turns), turns, largest(OTHER, "wait"))
     run, is_dense = np.searchsorted(keys, key), dense_target >= 0
 
-    # Number the pieces. A run that only bridges a wait has no words of these, but has a piece.
+    # Number the segments. A run that only bridges a wait has no words of these, but has a segment.
     starts_run = np.diff(run, prepend=-1) != 0
     opens = is_dense & (starts_run | ~_follows(dense_target))
     before = np.cumsum(1 + opens) - (1 + opens)
-    piece = (before - np.maximum.accumulate(before * starts_run)) // _PIECE_WORDS
-    pieces = np.ones(len(keys), np.int64)
-    pieces[run] = piece + 1
-    piece += (np.cumsum(pieces) - pieces)[run]
-    starts_piece = np.diff(piece, prepend=-1) != 0
-    opens |= is_dense & starts_piece
+    segment = (before - np.maximum.accumulate(before * starts_run)) // _SEGMENT_WORDS
+    segments = np.ones(len(keys), np.int64)
+    segments[run] = segment + 1
+    segment += (np.cumsum(segments) - segments)[run]
+    starts_segment = np.diff(segment, prepend=-1) != 0
+    opens |= is_dense & starts_segment
 
-    key_of_piece = np.repeat(keys, pieces)
-    source, turn = np.divmod(key_of_piece, turns)
-    jumps = np.diff(key_of_piece, append=-1) == 0
+    key_of_segment = np.repeat(keys, segments)
+    source, turn = np.divmod(key_of_segment, turns)
+    jumps = np.diff(key_of_segment, append=-1) == 0
     later = (np.diff(source, append=-1) == 0) & ~jumps
-    count = np.bincount(piece, 1 + opens, len(source)).astype(np.int64) + jumps + later
+    count = np.bincount(segment, 1 + opens, len(source)).astype(np.int64) + jumps + later
     start = sources + np.cumsum(count) - count
 
     memory = np.zeros(sources + int(count.sum()), np.int64)
     after = np.cumsum(1 + opens)
-    place = (start + jumps)[piece] + after - 1
-    place -= np.maximum.accumulate((after - 1 - opens) * starts_piece)
+    place = (start + jumps)[segment] + after - 1
+    place -= np.maximum.accumulate((after - 1 - opens) * starts_segment)
     memory[place] = words
     lengths = np.bincount(np.cumsum(opens)[is_dense] - 1)
     header = pack(OTHER, kind=Kind.OTHER, dense=1, count=lengths, target=dense_target[opens])
@@ -76,7 +76,9 @@ def _contents(key: Ints, target: Ints, taps: Placed) -> tuple[Ints, Ints, Ints]:
     """
     everywhere = np.ones(len(key), bool)
     blocks = find_blocks(key, target, taps.value, taps.eight_bit, everywhere, span=1, wide=False)
-    place = ranges(blocks.reads) - 1  # a block's header is at -1, and is written anew for its piece
+    place = (
+        ranges(blocks.reads) - 1
+    )  # a block's header is at -1, and is written anew for its segment
     dense = (
         np.repeat(blocks.source, blocks.reads),
         blocks.words[:, 0],

@@ -6,7 +6,7 @@ source's first run. A run is taps and dense blocks, with these words among them:
     entry: JUMP ─► JUMP, tap, ... tap │ tap, ... tap, LATER │ tap, ... tap
                     └─────────────────►  the rest, now        └► the next run, some turns later
 
-A jump stands first, so that the next piece of a long run is on its way while this one is read.
+A jump stands first, so that the next segment of a long run is on its way while this one is read.
 The word 0 is a tap that adds nothing, and so serves as the entry of a source without taps.
 """
 
