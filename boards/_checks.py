@@ -34,8 +34,8 @@ _ENGINE_RANGES = {
     "receive_items": (256, 2**12),
     "flush_bytes": (1, 2**10 - 1),
 }
-# Below that clock the SDRAM would do little but refresh, and above it the chip's data would not
-# stay for three read phases. The identity has wider fields for the rest.
+# Below that clock the SDRAM would do little but refresh, and above it the chip's data might not
+# last for three read phases. The identity has wider fields for the rest.
 _SDRAM_RANGES = _ENGINE_RANGES | {
     "clock_hz": (40_000_000, 100_000_000),
     "nodes": (1, 2**14),

@@ -135,6 +135,8 @@ REPLY = data.StructLayout({"value": 14, "kind": Kind})
 PIECE_BITS = REPLY["value"].width
 #: A spike of node ``number`` or, with ``end``, the tag that is a frame's last item.
 EVENT = data.StructLayout({"number": 13, "end": 1})
+#: A step's count of clocks stops at 2 to this power.
+CLOCK_BITS = 22
 #: The first node whose number is too long for an event.
 HIGH_NODES = 1 << EVENT["number"].width
 #: The flags say that a result was limited to its format, that the delay line is full, and that a

@@ -19,9 +19,6 @@ from .layouts import RING_BITS, Layouts
 from .pacer import Pacer
 from .ports import HOST, request_layout, sample_layout, settings_layout
 
-#: A step's count of clocks stops at 2 to this power.
-CLOCK_BITS = 22
-
 
 class Controller(wiring.Component):
     """One command at a time, in order.
@@ -118,7 +115,7 @@ class Controller(wiring.Component):
             m.d.sync += [address.eq(address + 1), count.eq(count - 1), last.eq(count == 2)]
 
         status = Signal(STEP_END)
-        clocks = Signal(CLOCK_BITS + 1, reset_less=True)
+        clocks = Signal(protocol.CLOCK_BITS + 1, reset_less=True)
         low = len(status.clocks)
         saturated, missed, has_replies = Signal(), Signal(), Signal()
         tally = Signal()  # with `forms.quiet`, a step has ended, and `clocks` counts it

@@ -30,8 +30,8 @@ class Deframer(wiring.Component):
     lut_ram:
         Keep them in LUT RAM.
     bytewise:
-        Give the CRC a byte a clock after all. The line gains nothing, but a simulation that has no
-        line then loads a large network in a third of the clocks.
+        Make the CRC take a byte a clock. The line gains nothing, but a simulation that has no line
+        then loads a large network in a third of the clocks.
 
     Members
     -------

@@ -1,11 +1,11 @@
 """Gives the SDRAM its commands: the start-up, refreshes, and the bursts that it is asked for.
 
 Every burst opens its row, and closes it afterwards. A read command fetches one word in two ticks,
-which leaves every other tick free to open and close rows in the other banks::
+which leaves every other tick free to open and close rows in the other banks. If A has two words::
 
     tick      0      1      2      3      4      5      6      7       8
     command   open A        read A open B read A        read B close A read B
-    data                                  A0     A0     A1     A1      B0
+    data                                         A0     A0     A1      A1
 
 It does not use auto-precharge, since one part's data sheet can be read as forbidding any other
 command during that. A write has the chip to itself, and is still far faster than the serial link.

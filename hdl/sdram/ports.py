@@ -27,7 +27,7 @@ WORD = data.StructLayout({"data": WORD_BITS, "address": ADDRESS.size})
 
 #: How many times, half a clock of the design apart, are tried for sampling the data pins.
 PHASES = 16
-#: So many neighbouring phases must read correctly. The middle one is used.
+#: So many neighbouring phases must read correctly. The middle of the first such is used.
 LEAST_WINDOW = 3
 
 

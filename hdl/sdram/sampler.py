@@ -15,8 +15,8 @@ from .ports import ADDRESS, BEATS, PHASES, PINS, WORD
 from .timing import CLOCKS_A_TICK
 
 #: At phase 0, the clocks from a read command to its word. With the ECP5's pads and a board without
-#: delay, the phases round 5 are right, so there is room for pads that are two clocks quicker.
-EARLIEST = 9
+#: delay, phases 4 to 6 are right, so there is room for pads that are two clocks quicker.
+EARLIEST = 11
 #: The same at the last phase.
 LATEST = EARLIEST + PHASES // 2 - 1
 
@@ -59,8 +59,8 @@ class Sampler(wiring.Component):
         m.submodules.awaited = awaited = fifo.SyncFIFO(
             width=ADDRESS.size, depth=1 << (LATEST // (BEATS * CLOCKS_A_TICK)).bit_length()
         )
-        # Bit k is set k + 1 clocks after a read. It is cleared once its word has come, so that a
-        # later phase cannot find it again.
+        # Bit k is set k + 1 clocks after a read. They are cleared while no word is awaited, so
+        # that a later phase cannot find an old read again.
         asked, arrives = Signal(LATEST - 2), Signal()
         m.d.sync += [
             asked.eq(Cat(self.reads.valid, asked)),

@@ -1,8 +1,8 @@
 """Finds the SDRAM's read phase at start-up, and tests its wiring.
 
 It writes random words to all of row 0, in every bank, and to the first word of every other row. So
-a fault on any data, bank or address pin shows. It then reads the first of them back at each phase,
-and all of them at the phase that it chose. The other cells are tested by the checksum of each load.
+a fault on any data, bank or address pin shows. It then reads the first 256 back at each phase, and
+all of them at the phase that it chose. The other cells are tested by the checksums of each load.
 """
 
 from amaranth import Cat, Module, Mux, Signal

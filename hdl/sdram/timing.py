@@ -1,7 +1,7 @@
 """The waits between the SDRAM's commands, in *ticks*, which are periods of the chip's clock.
 
 Each is the longest that any of the ULX3S's three parts asks for: the IS42S16160G-7, the
-MT48LC16M16A2-6A and the AS4C32M16SB-7. The names in brackets are those of their data sheets.
+MT48LC16M16A2-6A and the AS4C32M16SB-7. The names in parentheses are those of their data sheets.
 """
 
 from math import ceil
@@ -10,8 +10,9 @@ from .ports import BEATS, BLOCK_WORDS
 
 #: The design's clocks in a tick.
 CLOCKS_A_TICK = 2
-#: The ticks from a read command to its first data. Every part allows 2 up to 100 MHz.
-CAS_LATENCY = 2
+#: The ticks from a read command to its first data. Every part would allow 2, but with 3 the data
+#: comes sooner after its clock edge (tAC), and so is valid for up to 2 ns longer.
+CAS_LATENCY = 3
 #: The refreshes that the chip needs before its mode is set.
 FIRST_REFRESHES = 8
 
@@ -27,7 +28,7 @@ class Timing:
         From opening a row to reading or writing it (tRCD). It is lengthened, if need be, so that
         even a row that gives one word is open for long enough (tRAS, tRC).
     after_write:
-        From a write command to closing its row (tWR). After a read that is ``BEATS``.
+        From a write command to closing its row (tWR). A read needs only its ``BEATS``.
     after_precharge:
         From closing a row to opening another in that bank (tRP).
     after_refresh:

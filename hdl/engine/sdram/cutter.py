@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from hdl.sdram.ports import ADDRESS, BLOCK_WORDS, BURST, WORD_BITS
 
 #: Read ``count`` words from ``address`` on or, with ``write``, store the one word ``data`` there.
+#: A count is at least 1.
 JOB = data.StructLayout(
     {"address": ADDRESS.size, "count": ADDRESS.size, "write": 1, "data": WORD_BITS}
 )
@@ -22,7 +23,8 @@ class Cutter(wiring.Component):
         It is ready just when it has nothing left to give.
     bursts : Out(stream of BURST)
     room : In(1)
-        The words of one more burst would find a place. It may show a burst two clocks late.
+        The words of one more burst would find a place. A burst need not count in it until two
+        clocks after it was taken.
     """
 
     jobs: stream.Interface

@@ -95,6 +95,7 @@ class Director(wiring.Component):
         with m.If(~self.occupied):
             m.d.sync += access.eq(self.host)
 
+        # It has `settled` once no word has been under way for long enough to have had its effects.
         calm = Signal(_SETTLING)
         busy = jobs.valid | ~jobs.ready | ~self.idle | ~jumps.empty
         m.d.sync += [calm.eq(Mux(busy, 0, Cat(1, calm))), self.done.eq(0)]

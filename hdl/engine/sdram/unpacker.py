@@ -27,7 +27,7 @@ class Unpacker(wiring.Component):
         A pulse before each program.
     room : Out(1)
     reserve : In(1)
-        Those of one burst. ``room`` shows it two clocks later.
+        Reserve the places of one burst. ``room`` shows it two clocks later.
     words : In(stream of words, always ready)
     rows : Out(stream of fetched_layout)
     """

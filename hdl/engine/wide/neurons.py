@@ -28,6 +28,8 @@ _DATAPATH = _GATHER + Accumulators.LATENCY - GATHERED_AT
 _READ = _DATAPATH - 1
 _RESULT = _DATAPATH + STORE_AT
 
+_ADDRESS_BITS = ACCESS["address"].width
+
 #: A word that was stored can be read this many instructions later.
 STORE_DISTANCE = _RESULT - _READ + 1
 #: From ``finished`` to ``done``, by when the last spike has been offered.
@@ -122,7 +124,8 @@ class Neurons(wiring.Component):
         )
         # A sample is stored as a scalar instruction's result is.
         stores_all = delayed(m, vector[_RESULT - 1] & ~sample.valid, 1)
-        page = delayed(m, Mux(sample.valid, 0, delayed(m, page, _RESULT - _READ))[: len(page)], 1)
+        page, sampled = delayed(m, page, _RESULT - _READ), sample.address[_ADDRESS_BITS:]
+        page = delayed(m, Mux(sample.valid, sampled, page)[: len(page)], 1)
         self._state(m, datapaths, address, vector[_READ + 2], stores_all, page)
         self._timers(m, datapaths, node, vector)
         m.d.sync += self.saturated.eq(Cat(each.saturated for each in datapaths).any())
@@ -149,7 +152,7 @@ class Neurons(wiring.Component):
     ) -> Value:
         """The state word that an instruction reads, a clock later."""
         bits = max(ceil_log2(self._layouts.state_words), COLUMN_BITS + 1)
-        op, given = instruction.op, Cat(instruction.payload[: ACCESS["address"].width], page)[:bits]
+        op, given = instruction.op, Cat(instruction.payload[:_ADDRESS_BITS], page)[:bits]
         pointer, row = Signal(bits, reset_less=True), Signal(bits - COLUMN_BITS, reset_less=True)
         seeks, follows = op == Op.SEEK, op.matches(Op.COPY, Op.MULTIPLY)
         with m.If(valid & vector & (seeks | follows)):

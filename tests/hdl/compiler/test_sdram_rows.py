@@ -82,7 +82,7 @@ def test_every_tap_is_delivered_once(stretches, steps, seed):
 
 @pytest.mark.parametrize(("eight_bit", "ages", "words"), [(0, 0, 1009), (1, 0, 256), (0, 1, 2000)])
 def test_what_a_thousand_synapses_of_one_source_take(eight_bit, ages, words):
-    """Nine segments and their jumps; 250 dense words in three; or a run each, with a word between."""
+    """Nine segments and their jumps; 250 dense words in three; or a run and a word each."""
     each = np.arange(1000)
     taps = Placed(0 * each, ages * each, each, 0 * each + 256, 0 * each + eight_bit > 0)
     assert len(lay_out(taps, 1, Ring(1), LAYOUTS).words) == words
