@@ -21,6 +21,10 @@ from ..backend import Block, Setup
 from .items import join_pieces
 
 _TRACE_PIECES = protocol.pieces(STATE.width)
+_LONG_STEP = (
+    f"a step took more than the {1 << protocol.CLOCK_BITS:,} clocks that the engine can count, so "
+    "the clocks in the result are too low"
+)
 
 
 class Collector:
@@ -87,6 +91,7 @@ class Collector:
             saturated=bool(unpack(STEP_END, value[ends], "saturated").any()),
             missed_deadlines=int(unpack(STEP_END, value[ends], "missed").sum()),
             clocks=clocks[:steps] if self._clocks else None,
+            notes=(_LONG_STEP,) * bool(self._clocks and (clocks >> protocol.CLOCK_BITS).any()),
         )
 
 

@@ -32,7 +32,7 @@ from .feeder import Feeder
 from .identity import Window
 from .loader import Loader, load_resources
 from .packed import Packing
-from .sdram_writer import Loading
+from .sdram_writer import Check, Loading
 from .serial_link import RateError, SerialLink
 from .tally import MOST_STEPS, Reading, Tally
 
@@ -48,6 +48,8 @@ _WIRE_CLOCKS = 200
 # The form of the replies is chosen anew for each stretch of this many steps. Eight stretches just
 # fit between two readings of the counts.
 _STRETCH_STEPS = 2047
+# The longest that one request's steps could take. A board that is gone is waited for in proportion.
+_REQUEST_SECONDS = 5
 # How often each rate is tried when there are others to try. One lost byte must not cost a rate.
 _ATTEMPTS_A_RATE = 2
 _STATE_NO_RATE = "State a lower rate, or none, and the best one is found"
@@ -178,6 +180,9 @@ class Device:
         """Run ``steps`` steps on inputs of (1, steps, inputs), and ``emit`` each reply's block."""
         self._require_step()
         for request, reply in self._channel.exchange(self._requests(steps, spikes, analog)):
+            if isinstance(request, Check):
+                self._loader.sdram.judge(request, reply)
+                continue
             if self._tally and isinstance(request, Reading):
                 for block in self._tally.release(request, reply):
                     emit(block)
@@ -247,6 +252,7 @@ class Device:
     ) -> Iterator[Request]:
         dt = self.quantised.circuit.dt
         seconds = self._image.worst_clocks / self.size.clock_hz + self._paced * dt
+        patient_steps = _REQUEST_SECONDS * self.size.clock_hz / self._image.worst_clocks
         last_read = 0
         for first in range(0, steps, _STRETCH_STEPS):
             stop = min(steps, first + _STRETCH_STEPS)
@@ -263,7 +269,7 @@ class Device:
                 None if analog is None else analog[0, first:stop],
                 self._channel.frame_items,
                 # Several replies should be on their way at once, and all fit the host's buffer.
-                lambda: max(1, int(AWAITED_ITEMS / 8 / self._items_a_step)),
+                lambda: max(1, int(min(AWAITED_ITEMS / 8 / self._items_a_step, patient_steps))),
             )
             for items, count in frames:
                 expected, most = int(count * self._items_a_step), (count + 1) * self._collector.most
@@ -271,6 +277,10 @@ class Device:
             if self._tally and (stop == steps or stop + _STRETCH_STEPS - last_read > MOST_STEPS):
                 yield from self._tally.requests(forms)
                 last_read = stop
+            # A check would make a paced step late.
+            if self._image.in_sdram and not self._paced:
+                clocks = (stop - first) * self._image.likely.quiet
+                yield from self._loader.sdram.spot_checks(clocks, forms)
 
 
 def open_device(

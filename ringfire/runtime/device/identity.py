@@ -80,6 +80,7 @@ def _fields(layout: data.StructLayout, word: int) -> dict[str, int]:
 
 def _faulty(name: str, verdict: Verdict, phases: tuple[int, ...]) -> str:
     """The message for an SDRAM that failed its test."""
+    remedy = "use a preset without SDRAM"
     if verdict == Verdict.WRONG_WORD:
         cause = "some words read back wrongly, so an address pin or the chip is faulty"
     elif phases:
@@ -87,11 +88,12 @@ def _faulty(name: str, verdict: Verdict, phases: tuple[int, ...]) -> str:
             f"it read correctly only at phase {' and '.join(map(str, phases))} of {PHASES}, and "
             f"{LEAST_WINDOW} neighbouring phases are needed for a safe margin"
         )
+        remedy = "build from a board file whose engine has a lower clock_hz, such as 75 MHz"
     else:
         cause = "it read correctly at no phase, so the chip is missing or a pin is faulty"
     return (
         f"{name}: the SDRAM failed its test at start-up, and the fourth LED is lit: {cause}. Check "
-        "the board's power and load the bitstream again, or use a preset without SDRAM"
+        f"the board's power and load the bitstream again, or {remedy}"
     )
 
 

@@ -57,7 +57,7 @@ class Loader:
         self._channel, self._name, self._size = channel, name, channel.size
         # What the engine's memory is known to hold.
         self._held = np.full(self._size.memory_words, _UNKNOWN)
-        self._sdram = SdramWriter(channel, name)
+        self.sdram = SdramWriter(channel, name)
 
     def load(self, image: Image, setup: Ints, pace: int, progress: Loading | None = None) -> None:
         """Put the engine at rest, and make ``image`` ready to run.
@@ -74,7 +74,7 @@ class Loader:
         programs, length = np.concatenate([setup, onset]), len(words) - image.program_start
         jobs: list[Request] = []
         if image.in_sdram:
-            self._sdram.write(np.concatenate([words, programs]), progress)
+            self.sdram.write(np.concatenate([words, programs]), progress)
             start, words = len(words), words[:0]
             self._held[room - needed :] = _UNKNOWN
         else:
@@ -106,7 +106,7 @@ class Loader:
         """Put ``new`` in the place of ``old``, and keep the state and the spikes under way."""
         words = new.words
         if new.in_sdram:
-            self._sdram.write(words, None)
+            self.sdram.write(words, None)
         jobs = [*self._write(0, words[:0] if new.in_sdram else words), *self._redirect(old, new)]
         start = self._set(Register.PROGRAM_START, new.program_start)
         length = self._set(Register.PROGRAM_LENGTH, len(words) - new.program_start)

@@ -3,14 +3,20 @@
 The engine can work out the CRC of a *chunk* of words hundreds of times faster than the link could
 carry them. So the host asks about each chunk, writes those that differ, and asks about those again.
 Nothing need be remembered between hosts, and a load that was cut short goes on where it stopped.
+
+While a network runs, the host goes on asking about one chunk after another. That finds a read phase
+that has drifted at once, and a flipped bit in time.
 """
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
 
 import numpy as np
 
 from golden.arrays import Ints
+from golden.errors import RunError
 from hdl import protocol
 from hdl.protocol import CRC, SDRAM_BASE, Op, Register
 from hdl.sdram.ports import BEATS, WORD_BITS
@@ -25,15 +31,27 @@ Loading = Callable[[int, int], None]
 
 _CHUNK_WORDS = 1024
 _CRC_PIECES = protocol.pieces(CRC.crc_width)
+# A chunk is checked for each so many clocks of a run, which adds about 1% to them.
+_CLOCKS_A_SPOT_CHECK = 100 * _CHUNK_WORDS * BEATS * CLOCKS_A_TICK
+
+
+@dataclass(frozen=True)
+class Check(Request):
+    """A request for the CRCs of the chunks that start at these words."""
+
+    starts: tuple[int, ...] = ()
 
 
 class SdramWriter:
-    """Writes from word 0. It trusts what it has checked for as long as the connection lasts."""
+    """Writes from word 0. A later load on one connection trusts what an earlier one checked."""
 
     def __init__(self, channel: Channel, name: str) -> None:
         self._channel, self._name = channel, name
         # The length and the CRC of each chunk that is known, by its first word.
         self._held: dict[int, tuple[int, int]] = {}
+        # The chunks in use, round and round, and the clocks that have run since the last check.
+        self._round: Iterator[int] = iter(())
+        self._unchecked_clocks = 0.0
 
     def write(self, words: Ints, progress: Loading | None) -> None:
         """Make the SDRAM start with ``words``, or raise ``LinkError``."""
@@ -60,6 +78,23 @@ class SdramWriter:
                 f"{_CHUNK_WORDS:,} words from word {wrong[0]:,}; check the board's power, and run "
                 "`ringfire doctor --on board`, or use a preset without SDRAM"
             )
+        self._round = cycle(starts)
+
+    def spot_checks(self, clocks: float, forms: int) -> Iterator[Check]:
+        """The requests that are due between two steps, after a run has gone on for ``clocks``."""
+        due, self._unchecked_clocks = divmod(self._unchecked_clocks + clocks, _CLOCKS_A_SPOT_CHECK)
+        lengths = {start: self._held[start][0] for start in islice(self._round, int(due))}
+        return self._checks(lengths, forms)
+
+    def judge(self, check: Check, reply: Ints) -> None:
+        """Raise ``RunError`` if the reply to a spot check is not what was loaded."""
+        for start, found in _sums(check, reply).items():
+            if found != self._held[start][1]:
+                raise RunError(
+                    f"{self._name}: the SDRAM no longer reads as it was loaded, in the "
+                    f"{_CHUNK_WORDS:,} words from word {start:,}, so the results so far may be "
+                    "wrong; check the board's power and cooling, and load the bitstream again"
+                )
 
     def _writes(self, starts: Ints, words: Ints) -> Iterator[Request]:
         """Full frames, which pay no heed to where one chunk ends and the next starts."""
@@ -74,25 +109,31 @@ class SdramWriter:
 
     def _check(self, lengths: dict[int, int]) -> None:
         """Ask for the CRC of the chunks with these starts and lengths, and take note of each."""
-        asks = [self._head(start, Op.READ, length) for start, length in lengths.items()]
-        if not asks:
-            return
-        most = self._channel.frame_items // len(asks[0])
-        # Twice a chunk's time leaves room for the refreshes.
-        seconds = 2 * _CHUNK_WORDS * BEATS * CLOCKS_A_TICK / self._channel.size.clock_hz
-        requests = []
-        for first in range(0, len(asks), most):
-            part = np.array(asks[first : first + most])
+        checks = list(self._checks(lengths, forms=0))
+        for check, (_, reply) in zip(checks, self._channel.exchange(checks), strict=True):
+            self._held |= {at: (lengths[at], found) for at, found in _sums(check, reply).items()}
+
+    def _checks(self, lengths: dict[int, int], forms: int) -> Iterator[Check]:
+        size, starts = self._channel.size, tuple(lengths)
+        # As a SET, this keeps the check out of the next step's clocks.
+        tail = set_register(Register.ADDRESS, 0, size.word_bits)
+        most = (self._channel.frame_items - 2 * len(tail)) // len(self._head(0, Op.READ, 1))
+        # To the channel's time-outs a chunk is like a step. Twice its time allows for refreshes.
+        seconds = 2 * _CHUNK_WORDS * BEATS * CLOCKS_A_TICK / size.clock_hz
+        for first in range(0, len(starts), most):
+            part = starts[first : first + most]
+            items = np.concatenate([*(self._head(at, Op.READ, lengths[at]) for at in part), tail])
             replies = len(part) * _CRC_PIECES
-            # To the channel's time-outs, a chunk is like a step: some work, and then a reply.
-            requests.append(Request(part.ravel(), replies, replies, len(part), seconds))
-        pieces = np.concatenate([reply for _, reply in self._channel.exchange(requests)])
-        if len(pieces) != len(asks) * _CRC_PIECES:
-            raise nonsense()
-        sums = join_pieces(pieces, _CRC_PIECES).tolist()
-        self._held |= dict(zip(lengths, zip(lengths.values(), sums, strict=True), strict=True))
+            yield Check(items, replies, replies, len(part), seconds, forms, starts=part)
 
     def _head(self, start: int, op: Op, count: int) -> list[int]:
         """The commands that write or read ``count`` words from ``start`` on."""
         address = set_register(Register.ADDRESS, SDRAM_BASE + start, self._channel.size.word_bits)
         return [*address, command(op, count)]
+
+
+def _sums(check: Check, reply: Ints) -> dict[int, int]:
+    """The CRC of each chunk, by its start."""
+    if len(reply) != check.expected:
+        raise nonsense()
+    return dict(zip(check.starts, join_pieces(reply, _CRC_PIECES).tolist(), strict=True))

@@ -16,7 +16,7 @@ from ringfire.bench import hardware
 from ringfire.runtime.device.driver import Device
 from ringfire.runtime.device.frames import encode
 from ringfire.runtime.device.items import command
-from sim.sdram import ISSI, PARTS, StuckCell, Wiring
+from sim.sdram import ISSI, MICRON, PARTS, StuckCell, Wiring
 from sim.virtual.board import VirtualBoard
 
 from ...sim.sdram.litedram_checker import litedram_violations
@@ -68,12 +68,12 @@ def test_each_fitted_part_works_and_litedram_agrees(part, runs_right):
 def delays():
     """A whole clock of the chip and a little more, with the phases' edges in the quick ones."""
     for delay in np.arange(0, PERIOD_NS + 2.5, 0.5).tolist():
-        yield pytest.param(delay, marks=[slow] * (delay not in (0, 4, 12.5, 19)))
+        yield pytest.param(delay, marks=[slow] * (delay not in (0, 3, 12.5, 19)))
 
 
 @pytest.mark.parametrize("delay", list(delays()))
 def test_any_delay_of_the_board_is_found_with_a_margin(delay, runs_right):
-    link = Kept(BOARD, wiring=Wiring(delay_ns=delay))
+    link = Kept(BOARD, wiring=Wiring(part=MICRON, delay_ns=delay))
     assert min(Device(link, "it").window.margins_ns) >= PERIOD_NS / 4
     # The margin is real: the delay may then drift by as much, here in the direction that has room.
     link.chip.set_delay(delay + (5 if delay < 10 else -5))
@@ -164,6 +164,47 @@ def test_a_new_host_sends_only_what_the_board_lacks(runs_right):
     link.chip.flip(bank=2, row=1, column=100, bit=5)
     assert loaded(net) == 4 * 1024
     assert loaded(network(400, seed=1)) > 0.9 * whole
+
+
+@pytest.mark.parametrize("fault", ["none", "flip", "drift"])
+def test_a_run_stops_if_the_memory_changes_under_it(fault):
+    """Nothing fires, so only the checks read the synapses. Drift also garbles the program."""
+    net, link = Network("1 ms"), VirtualBoard(BOARD)
+    net.add("in", "input", 2)
+    net.connect("in", net.add("cells", "lif", 900, tau="10 ms", threshold=1), 0.1)
+    with Session(net, on=Device(link, "it")) as session:
+        if fault == "flip":
+            link.chip.flip(bank=1, row=1, column=3, bit=0)
+        clocks = session.run(steps=2).clocks
+        if fault == "none":
+            assert np.ptp(session.run(steps=4000).clocks) < 0.2 * clocks[1]
+            return
+        if fault == "drift":
+            link.chip.set_delay(16)
+        with pytest.raises(RunError, match="from word 1,024" if fault == "flip" else None):
+            session.run(steps=5000)
+
+
+@slow
+def test_analog_inputs_beyond_the_first_page_of_state(assert_same):
+    net, x = Network("1 ms"), np.zeros((6, 16385))
+    net.add("in", "analog", 16385)
+    net.connect("in[16384]", net.add("out", "lif", tau="10 ms", threshold=1), 0.5)
+    x[:, 16384] = 0.9
+    settings = {"steps": 6, "inputs": {"in": x}, "trace": "out"}
+    result = ringfire.run(net, on="rtl", board="ulx3s-85f-sdram", **settings)
+    assert_same(result, ringfire.run(net, **settings))
+    assert result.counts("out").sum() > 0
+
+
+@slow
+def test_a_step_too_long_to_count_is_noted():
+    net = Network("1 ms")
+    net.connect(net.add("in", "input"), net.add("cells", "if", 4096, threshold=1), 1e-4)
+    result = ringfire.run(
+        net, steps=2, inputs={"in": np.array([[255], [0]])}, on="rtl", board=BOARD
+    )
+    assert any("clocks in the result are too low" in note for note in result.notes)
 
 
 @slow

@@ -57,25 +57,23 @@ def test_izhikevichs_network_keeps_real_time(both):
 
 
 def three_states(size, fan_out, longest):
-    """Each neuron has two channels. Those that start near the threshold soon fire."""
+    """Each neuron has two channels. Every 97th fires by itself, and the others listen."""
     random, net = np.random.default_rng(0), Network("1 ms")
-    start = random.uniform(0, 1, size) ** 8
-    cells = net.add("cells", "lif", size, tau="10 ms", threshold=1, bias=0.04, v_init=start)
+    bias = np.where(np.arange(size) % 97, 0.02, 0.3)
+    cells = net.add("cells", "lif", size, tau="10 ms", threshold=1, bias=bias)
     sources = np.repeat(np.arange(size), fan_out // 2)
     for tau in ("5 ms", "10 ms"):
         pairs = (sources, random.integers(0, size, len(sources)))
         delay = random.integers(0, longest + 1, len(sources)) * net.dt
         net.connect(
-            cells, cells, random.normal(0, 0.1, len(sources)), delay, {"tau": tau}, pairs=pairs
+            cells, cells, random.normal(0, 0.003, len(sources)), delay, {"tau": tau}, pairs=pairs
         )
-    net.add("kick", "input", 1)
-    net.connect("kick", "cells[::97]", 9.0, shape={"tau": "5 ms"})
     return net
 
 
 def test_the_25f_holds_4096_neurons_of_three_states_and_four_million_synapses(both):
     net = three_states(4096, 1000, 31)
-    result = both(net, VirtualBoard(SMALL), steps=40, inputs={"kick": [0.0]}, trace="cells[::512]")
+    result = both(net, VirtualBoard(SMALL), steps=40, trace="cells[::512]")
     assert result.counts("cells")[3500:].any()
 
 
@@ -93,6 +91,6 @@ def test_four_million_synapses_fit_even_if_no_two_of_a_source_share_a_delay():
 
 
 def test_the_85f_holds_16384_neurons_of_three_states(both):
-    net = three_states(16384, 6, 5)
-    result = both(net, VirtualBoard(LARGE), steps=30, inputs={"kick": [0.0]}, trace="cells[::1638]")
+    net = three_states(16384, 20, 5)
+    result = both(net, VirtualBoard(LARGE), steps=30, trace="cells[::1638]")
     assert result.counts("cells")[:8192].any() and result.counts("cells")[16000:].any()

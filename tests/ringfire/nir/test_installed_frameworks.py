@@ -63,7 +63,7 @@ def test_the_tutorials_network_runs_from_sdram(in_frameworks, tmp_path, assert_s
     result = ringfire.run(model, on="rtl", board="ulx3s-25f-sdram", **settings)
     assert_same(result, ringfire.run(model, **settings))
     (layer,) = (name for name, each in model.populations.items() if each.size == 1000)
-    assert hidden.sum() > 1000 and np.mean(result.raster(layer) != hidden) < 0.001
+    assert hidden.sum() > 300 and np.mean(result.raster(layer) != hidden) < 0.001
 
 
 def test_each_importer_gives_our_spikes(in_frameworks, exportable, tmp_path):

@@ -109,10 +109,8 @@ def test_sinabss_cnn_runs_from_sdram_and_loses_no_accuracy(data, assert_same):
 
     golden, twin = (run(len(x), on).counts(output).argmax(axis=1) for on in ("golden", "twin"))
     right = [int((classes == digits.astype(int)).sum()) for classes in (golden, twin)]
-    print(right, (golden != twin).sum())
-    assert len(files) == 60 and right[1] >= right[0] >= 57
+    assert len(files) == 60 and right == [60, 60]
     rtl = run(3, "rtl", board="ulx3s-85f-sdram")
-    print(rtl.clocks.reshape(3, -1).sum(axis=1), rtl.notes)
     assert_same(rtl, run(3, "twin"))
     assert rtl.counts(output).argmax(axis=1).tolist() == golden[:3].tolist()
 
