@@ -5,6 +5,7 @@ A command declares ``on: On = "twin"``, ``board: Board = None``, ``as_json: Json
 standard output; all that is here goes to standard error.
 """
 
+import math
 import os
 import sys
 import time
@@ -138,14 +139,12 @@ def progress(label: str = "running") -> Iterator[Callable[[int, int], None]]:
             if on_terminal:
                 bar = bar or stack.enter_context(_bar(label))
                 bar(done, total)
-                if done == total:  # make way for the next bar
-                    stack.close()
-                    bar, due = None, time.monotonic() + _QUIET_SECONDS
             else:
                 say(f"{label}: {done:,} of {total:,}")
                 due = time.monotonic() + _LOG_SECONDS
 
         yield update
+        due = math.inf  # a callback that is kept longer must not draw over a later bar
 
 
 @contextmanager

@@ -85,6 +85,22 @@ def command(
     steps, notes = length(duration, inputs)
     network, only_counts = inputs.network, bool(count) and not (record or trace)
     counted = list(dict.fromkeys(network.select(each).population.name for each in count or ()))
+
+    def loaded_session() -> Session:
+        with progress("loading") as loading:
+            return Session(
+                network,
+                on=on,
+                board=board,
+                seed=seed,
+                trace=trace or (),
+                record=record,
+                count=counted,
+                clocks=False,
+                paced=paced,
+                loading=loading,
+            )
+
     with (
         RunOutput(
             network,
@@ -98,19 +114,7 @@ def command(
             counted=counted,
             count_out=count_out,
         ) as output,
-        progress("loading") as loading,
-        Session(
-            network,
-            on=on,
-            board=board,
-            seed=seed,
-            trace=trace or (),
-            record=record,
-            count=counted,
-            clocks=False,
-            paced=paced,
-            loading=loading,
-        ) as session,
+        loaded_session() as session,
         progress() as report,
     ):
         for note in notes + inputs.notes(steps):

@@ -68,6 +68,14 @@ def test_a_sound_engine_passes(cli, engine_only, board):
     assert board in checks(ran)["link"]["detail"]
 
 
+@pytest.mark.slow
+def test_an_engine_with_sdram_reports_its_margin(cli, engine_only):
+    ran = cli("doctor", "--on", "rtl", "--board", "ulx3s-25f-sdram", "--json")
+    assert ran.status == 0, ran.out
+    assert list(checks(ran)) == ["link", "sdram", "models", "memory", "nodes", "pace"]
+    assert "5 ns earlier and 5 ns later" in checks(ran)["sdram"]["detail"]
+
+
 def test_each_test_finds_a_lost_spike_a_wrong_potential_or_a_late_step(
     cli, engine_only, monkeypatch
 ):

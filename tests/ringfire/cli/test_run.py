@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -173,6 +174,17 @@ def test_it_works_in_a_pipeline(examples):
 def test_a_long_run_reports_progress(cli, motion, monkeypatch, short_parts):
     monkeypatch.setattr("ringfire.cli.common._LOG_SECONDS", 0)
     assert "running: 120 of 200\n" in cli(*motion, "--duration", "200ms").err
+
+
+def test_a_large_network_gets_a_preset_with_sdram_and_its_load_shows_progress(cli, monkeypatch):
+    monkeypatch.setattr("ringfire.cli.common._LOG_SECONDS", 0)
+    net = ringfire.Network("1 ms")
+    net.add("cells", "lif", 1100, tau="10 ms", threshold=1, bias=0.5)
+    net.save("large.toml")
+    ran = cli("run", "large.toml", "--duration", "5ms", "--on", "rtl")
+    assert ran.out == cli("run", "large.toml", "--duration", "5ms").out
+    assert "note: the virtual board is ulx3s-25f-sdram, the smallest preset" in ran.err
+    assert re.search(r"loading: ([\d,]+) of \1\n", ran.err)
 
 
 def test_memory_does_not_grow_with_the_duration(cli, examples, short_parts):
