@@ -21,15 +21,14 @@ BY_SIZE = (
     "ulx3s-85f-sdram",
 )
 
-# What to have less of, for each resource that a network can be short of.
+# What to have less of, for each resource of an engine with SDRAM.
 _USERS = {
     "nodes": "the neurons and pRAMs",
     "state words": "the neurons, or the channels and noise of each",
     "accumulators": "the neurons, or the kinds of response into each",
-    "memory words": "the synapses, or the neurons with parameters of their own",
+    "memory words": "the nodes and the traces",
     "SDRAM words": "the synapses (with bits=8, dense ones count a quarter)",
     "sources": "the inputs and the nodes together",
-    "taps of one source at one delay": "the targets of one source",
 }
 
 
