@@ -1,4 +1,4 @@
-"""Proofs that the engine's queues, walkers and crossbar lose and double no event."""
+"""Proofs that the engine's queues, walkers, cutter and crossbar lose and double no event."""
 
 import sys
 from dataclasses import replace
@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pytest
 from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
-from amaranth.hdl import Assert, Assume, Cover
+from amaranth.hdl import Assert, Assume, Cover, Fragment
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
@@ -15,9 +15,11 @@ from hdl.engine.buffers import Landing, Queue
 from hdl.engine.layouts import Layouts
 from hdl.engine.narrow.walker import Walker
 from hdl.engine.queues import DelayLine, Stack
+from hdl.engine.sdram.cutter import JOB, Cutter
 from hdl.engine.wide.accumulators import Accumulators
 from hdl.engine.wide.memory import COLUMN_BITS, COLUMNS
 from hdl.engine.wide.walker import RowWalker
+from hdl.sdram.ports import ADDRESS, BLOCK_WORDS
 from hdl.stages.logic import delayed
 from sim.formal import prove, stream_rules
 
@@ -42,6 +44,11 @@ def opened(m, block):
     finally:
         sys.setprofile(usual)
     return found
+
+
+def machine(inside):
+    """The state machine of a block that was ``opened``."""
+    return Fragment.get(inside["m"], None).find_generated("fsm")
 
 
 class Queued(wiring.Component):
@@ -370,6 +377,60 @@ class CheckedRowWalker(wiring.Component):
 
 def test_the_walker_of_rows():
     prove(CheckedRowWalker(), depth=3, cover_depth=6)
+
+
+class CheckedCutter(wiring.Component):
+    """Whenever it is stalled or has no room, each word of each job is in one burst, in order."""
+
+    job: In(JOB.size)
+    valid: In(1)
+    ready: In(1)
+    room: In(1)
+
+    def elaborate(self, platform):
+        m, cutter, given = Module(), Cutter(), JOB(self.job)
+        inside, bursts, burst = opened(m, cutter), cutter.bursts, cutter.bursts.payload
+        m.d.comb += [
+            Assume((given.count > 0) & (given.address + given.count <= 2**ADDRESS.size)),
+            cutter.jobs.payload.eq(given),
+            cutter.jobs.valid.eq(self.valid),
+            cutter.room.eq(self.room),
+            bursts.ready.eq(self.ready),
+        ]
+        stream_rules(m, bursts)
+
+        # The model holds the words that are left of the job.
+        left = Signal(JOB)
+        word = left.address[: ADDRESS["word"].width]
+        reach = word + left.count - 1
+        length = Mux(reach < BLOCK_WORDS, left.count, BLOCK_WORDS - word)
+        with m.If(bursts.valid & self.ready):
+            m.d.sync += [left.address.eq(left.address + length), left.count.eq(left.count - length)]
+        with m.If(self.valid & cutter.jobs.ready):
+            m.d.sync += left.eq(given)
+        with m.If(bursts.valid):
+            m.d.comb += [
+                Assert((burst.address.as_value() == left.address) & (left.count > 0)),
+                Assert(burst.last == word + length - 1),
+                Assert((burst.write == left.write) & (burst.data == left.data)),
+                Assert(inside["ends"] == (reach < BLOCK_WORDS)),
+            ]
+
+        job, state = inside["job"], machine(inside).ongoing
+        m.d.comb += [
+            Assert(cutter.jobs.ready == (left.count == 0)),
+            Assert(left.address + left.count <= 2**ADDRESS.size),
+            Assert((bursts.valid == state("OFFER")) & (state("MEASURE") | (left.count > 0))),
+            Cover(bursts.valid & (left.count == 3) & delayed(m, state("ADVANCE"), 2)),
+        ]
+        with m.If(state("WAIT") | state("OFFER")):
+            m.d.comb += Assert((job.address == left.address) & (job.count == reach))
+            m.d.comb += Assert((job.write == left.write) & (job.data == left.data))
+        return m
+
+
+def test_the_cutter():
+    prove(CheckedCutter(), depth=4, cover_depth=9)
 
 
 class CheckedAccumulators(wiring.Component):

@@ -3,6 +3,7 @@
 ``Script`` writes commands and notes what must come of them. ``Rig`` plays the link and the stepper.
 """
 
+import zlib
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 
@@ -10,15 +11,25 @@ import cocotb
 from engine_blocks import fields, gaps, parted, pieces, started
 
 from hdl import protocol
-from hdl.engine.ports import request_layout, sample_layout, settings_layout
+from hdl.engine.ports import HOST_ACCESS, request_layout, sample_layout, settings_layout
 from hdl.packing import pack, unpack
 from hdl.protocol import COMMAND, ITEM_BITS, REPLY, STEP_END, Kind, Op, Register
+from hdl.sdram.ports import HEALTH, WORD_BITS
 from sim.benches.streams import PATTERNS, Receiver, Sender
+from sim.runner import parameters
 
 #: The requests that stay until they are taken.
 HELD = ("spike", "read", "program")
 #: The bits of a step's count that fit in its end.
 LOW_BITS = STEP_END["clocks"].width
+SDRAM = parameters()["size"]["sdram_words"] > 0
+#: What the SDRAM's test is said to have found.
+FOUND = pack(HEALTH, verdict=1, phase=14, window=0xE001)
+
+
+def checksum(address, count):
+    """Stands for the CRC of these words of the SDRAM."""
+    return zlib.crc32(f"{address} {count}".encode())
 
 
 @dataclass
@@ -39,6 +50,7 @@ class Script:
 
     def __init__(self, bench):
         self.layouts, self.random = bench.layouts, bench.random
+        self.row_words = self.layouts.size.sdram_words or self.layouts.size.memory_words
         self.items, self.events, self.replies, self.steps = [], [], [], []
         self.settings = fields(settings_layout(self.layouts), 0)
         self.forms, self.angle, self.in_step, self.ended = fields(protocol.FORMS, 0), 0, False, 0
@@ -81,6 +93,25 @@ class Script:
         self.events += [("read", address) for address in self.seek(count)]
         self.command(Op.READ, count)
 
+    def seek_sdram(self, count):
+        first = self.random.randrange(self.layouts.size.sdram_words - count)
+        self.set(Register.ADDRESS, protocol.SDRAM_BASE + first)
+        return first
+
+    def store(self, count):
+        first = self.seek_sdram(count)
+        self.command(Op.WRITE, count)
+        for address in range(first, first + count):
+            word = self.random.getrandbits(WORD_BITS)
+            self.items += parted(word, ITEM_BITS, protocol.items(WORD_BITS))
+            self.events.append(("store", address, word))
+
+    def check(self, count):
+        first = self.seek_sdram(count)
+        self.command(Op.READ, count)
+        self.events.append(("check", first, count))
+        self.replies += pieces(checksum(first, count), protocol.pieces(protocol.CRC.crc_width))
+
     def mark(self):
         self.command(Op.MARK)
         self.events.append(("mark",))
@@ -90,6 +121,10 @@ class Script:
         known = asdict(self.layouts.size) | {"version": protocol.VERSION}
         word = pack(protocol.IDENTITY, **{name: known[name] for name, _ in protocol.IDENTITY})
         self.replies += pieces(word, protocol.pieces(protocol.IDENTITY.size))
+        if SDRAM:
+            large = protocol.LARGE_SIZES
+            word = pack(large, **{name: known[name] for name, _ in large}) | FOUND << large.size
+            self.replies += pieces(word, protocol.pieces(large.size + HEALTH.size))
 
     def end(self):
         self.command(Op.END, tag := self.random.getrandbits(COMMAND["argument"].width))
@@ -113,7 +148,7 @@ class Script:
 
     def sources(self):
         """How many sources an item can name."""
-        return min(self.layouts.size.memory_words, 2 ** (ITEM_BITS - 1 - self.forms["bitmaps"]))
+        return min(self.row_words, 2 ** (ITEM_BITS - 1 - self.forms["bitmaps"]))
 
     def spike(self):
         self.begin()
@@ -159,6 +194,7 @@ class Rig:
         # The inputs that are due, by clock, and the request that is being held.
         self.pulses, self.held = {}, None
         self.in_step, self.replying_until = False, 0
+        self.occupied_until, self.checksum = 0, 0
         layouts = bench.layouts
         self.layouts = {"request": request_layout(layouts), "sample": sample_layout(layouts)}
         self.layouts |= {"settings": settings_layout(layouts), "forms": protocol.FORMS}
@@ -193,6 +229,17 @@ class Rig:
         if request["mark"]:
             self.note("mark")
 
+    def serve_sdram(self):
+        """Note an access, which then occupies the SDRAM for a random time."""
+        access = fields(HOST_ACCESS, self.bench.get("host__access"))
+        if access["write"]:
+            self.note("store", access["address"], access["word"])
+        if access["check"]:
+            self.note("check", access["address"], access["count"])
+            self.checksum = checksum(access["address"], access["count"])
+        if access["write"] or access["check"]:
+            self.occupied_until = self.bench.steps + self.bench.random.randint(2, 12)
+
     def serve(self, request, taken):
         """Take a request after a random delay, and start what it asks for."""
         bench, random = self.bench, self.bench.random
@@ -226,10 +273,18 @@ class Rig:
         bench.set(replying=self.in_step or bench.steps < self.replying_until)
         # Commands never come in two clocks running.
         commands.pauses = self.pauses if commands.moved is None else 1
+        if SDRAM:
+            occupied = bench.steps < self.occupied_until
+            crc = bench.random.getrandbits(256) if occupied else self.checksum
+            bench.set(host__occupied=occupied, host__checksum=crc, host__health=FOUND)
+            if occupied:  # an offer is withdrawn, as the engine's own wiring does
+                commands.offered, commands.pauses = None, 1
         was_offering = replies.offered is not None
         async with bench.clock(commands, replies):
             request = self.get("request")
             self.watch(request)
+            if SDRAM:
+                self.serve_sdram()
             self.serve(request, "taken" in pulses)
             if replies.offered is not None and not was_offering:
                 is_tag = unpack(REPLY, replies.offered, "kind") == Kind.EVENT
@@ -262,6 +317,7 @@ class Rig:
 async def scripted(dut):
     ports = ["commands__valid", "commands__payload", "replies__ready", "taken", "replying"]
     ports += ["overflow", "saturated", "done", "reported", "stalled"]
+    ports += ["host__occupied", "host__checksum", "host__health"]
     bench = await started(dut, **dict.fromkeys(ports, 0))
     script = Script(bench)
     script.set(Register.TURN, 0)  # the only register that a reset leaves alone
@@ -302,8 +358,9 @@ async def commands_in_any_order(dut, pattern):
         script.set(Register.TURN, random.getrandbits(protocol.TURN.size))
         address, brief = random.randrange(bench.layouts.size.memory_words), random.getrandbits(1)
         script.set(Register.COUNTS, pack(protocol.COUNTS, address=address, brief=brief))
-        for register in (Register.PROGRAM_START, Register.PROGRAM_LENGTH, Register.QUEUE):
-            script.set(register, random.randrange(bench.layouts.size.memory_words))
+        for register in (Register.PROGRAM_START, Register.PROGRAM_LENGTH):
+            script.set(register, random.randrange(script.row_words))
+        script.set(Register.QUEUE, random.randrange(bench.layouts.size.memory_words))
 
     def read():
         script.read(count())
@@ -322,6 +379,18 @@ async def commands_in_any_order(dut, pattern):
         script.step(*(Step(random.randint(1, 6), *each) for each in flags))
     found = await Rig(bench, script, pauses, stalls, delays=max(pattern) / 2).play()
     assert (found if quiet else list(map(without_count, found))) == script.replies
+
+
+@cocotb.test(skip=not SDRAM)
+@cocotb.parametrize(pattern=PATTERNS)
+async def the_address_chooses_the_sdram_or_the_main_memory(dut, pattern):
+    bench, script = await scripted(dut)
+    for access in bench.random.sample([script.store, script.check, script.write] * 4, 12):
+        access(bench.random.randint(1, 3))
+    script.check(2 ** COMMAND["argument"].width - 1)
+    script.read(2)
+    script.end()
+    assert await Rig(bench, script, *pattern).play() == script.replies
 
 
 @cocotb.test()

@@ -1,6 +1,9 @@
-"""What the benches in this folder share."""
+"""What the benches in this folder, and those of the SDRAM's controller, share."""
 
 from itertools import pairwise
+
+from amaranth import Const, Module, Value
+from amaranth.lib import wiring
 
 import boards
 from hdl.engine.layouts import Layouts
@@ -9,6 +12,30 @@ from hdl.formats import DENSE_WEIGHT, WEIGHT
 from hdl.packing import pack, unpack
 from hdl.protocol import PIECE_BITS, REPLY, Kind
 from sim.benches.streams import Block, Streams
+
+
+class Ports(wiring.Component):
+    """A block without the ``ready`` of its streams that are always ready.
+
+    Those are constants, which Amaranth refuses as ports of a top module.
+    """
+
+    def __init__(self, core):
+        self.core, self.inner, members = core, {}, {}
+        for path, member, value in core.signature.flatten(core):
+            if not isinstance(value, Const):
+                name = "__".join(map(str, path))
+                self.inner[name] = Value.cast(value)
+                members[name] = member.flow(self.inner[name].shape())
+        super().__init__(members)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.core = self.core
+        for name, inner in self.inner.items():
+            outer, is_input = getattr(self, name), self.signature.members[name].flow == wiring.In
+            m.d.comb += inner.eq(outer) if is_input else outer.eq(inner)
+        return m
 
 
 async def started(dut, *streams, **ports):

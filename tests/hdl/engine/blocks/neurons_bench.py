@@ -39,7 +39,8 @@ async def run_step(bench, model, pauses):
     layouts, angle = bench.layouts, bench.random.getrandbits(RING_BITS)
     words = [
         pack(issued_layout(layouts), op=op, vector=vector, payloads=spread(payloads, STATE.width))
-        for op, vector, payloads in model.instructions
+        | pack(issued_layout(layouts), page=model.pages.get(place, 0))
+        for place, (op, vector, payloads) in enumerate(model.instructions)
     ]
     issued = Sender(bench, "issued", words, pauses)
     gathers, fresh = Receiver(bench, "gathers"), Receiver(bench, "fresh")

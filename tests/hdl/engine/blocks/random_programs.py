@@ -7,6 +7,7 @@ has the benches in ``tests/hdl/stages``.
 import math
 
 from hdl.engine.instructions import ACCESS, SEEK, Factor, Op, Role
+from hdl.engine.layouts import PAGE_WORDS
 from hdl.engine.ports import sample_layout
 from hdl.formats import ACCUMULATOR, COEFFICIENT, REFRACTORY_BITS, SAMPLE, STATE
 from hdl.packing import pack
@@ -15,30 +16,37 @@ from hdl.stages.threshold import rule_layout
 #: The state words that the programs use.
 WORDS = 24
 REFRACTORY_STEPS = 3
+#: Their addresses on an engine with pages. Some differ only in their page, and some are neighbours
+#: across the end of one.
+PAGED = [first + k for first in (0, PAGE_WORDS - 4, 2 * PAGE_WORDS - 4) for k in range(WORDS // 3)]
 
 
 class Model:
     """Writes the instructions of a step, and works out what they must give as it goes.
 
     Each instruction is its opcode, whether it is a vector one, and a payload for each datapath
-    that it uses. A word that is stored can be read ``store_distance`` instructions later.
+    that it uses. ``pages`` has the page of each that names a state word, by its place. A word
+    that is stored can be read ``store_distance`` instructions later.
     """
 
     def __init__(self, bench, store_distance):
         self.bench, self.random, self.store_distance = bench, bench.random, store_distance
-        self.state, self.fired_at, self.step = [0] * WORDS, {}, 0
+        self.addresses = PAGED if bench.layouts.state_words > PAGE_WORDS else range(WORDS)
+        self.state, self.fired_at, self.step = dict.fromkeys(self.addresses, 0), {}, 0
 
     def begin(self):
         self.step += 1
         self.instructions, self.readable_at, self.used = [], {}, {"node": 0, "accumulator": 0}
         self.gathers, self.sums, self.fresh, self.saturates = [], [], [], False
+        self.pages = {}
         self.emit(Op.IDLE, [pack(ACCESS, closes=1)])
         self.emit(Op.RULE, [pack(rule_layout(REFRACTORY_BITS), refractory_steps=REFRACTORY_STEPS)])
 
-    def emit(self, op, payloads, *, reads=(), vector=False):
-        """Append an instruction, at the first place where it may read these words."""
+    def emit(self, op, payloads, *, reads=(), vector=False, names=0):
+        """Append an instruction that ``names`` a word, once it may read those in ``reads``."""
         ready = max((self.readable_at.get(word, 0) for word in reads), default=0)
         self.instructions += [(Op.IDLE, False, [0])] * (ready - len(self.instructions))
+        self.pages[len(self.instructions)] = names // PAGE_WORDS
         self.instructions.append((op, vector, payloads))
 
     def number(self, kind, width):
@@ -48,7 +56,8 @@ class Model:
 
     def words(self, width, count=1):
         """``count`` adjacent words or rows, each as a word for each of ``width`` datapaths."""
-        first = self.random.randrange(WORDS // width - count + 1) * width
+        starts = self.addresses[::width]
+        first = self.random.choice([a for a in starts if a + (count - 1) * width in starts])
         return [range(first + k * width, first + (k + 1) * width) for k in range(count)]
 
     def update(self, width, is_node):
@@ -61,9 +70,11 @@ class Model:
         terms = [self.words(each, random.randint(1, 2)) for each in sorted({1, width})]
         if stays := self.bench.layouts.wide and random.getrandbits(1):
             terms[0] = terms[0][:1] * 2
-        self.emit(Op.SEEK, [pack(SEEK, address=terms[0][0][0], stays=stays)])
+        self.emit(Op.SEEK, [pack(SEEK, address=terms[0][0][0], stays=stays)], names=terms[0][0][0])
         if width > 1:
-            self.emit(Op.SEEK, [terms[1][0][0]], vector=True)
+            self.emit(
+                Op.SEEK, [pack(SEEK, address=terms[1][0][0])], vector=True, names=terms[1][0][0]
+            )
         for source in (source for sources in terms for source in sources):
             signs = [random.choice((-1, 0, 0, 1)) for _ in lanes]
             coefficients = [sign * COEFFICIENT.one for sign in signs]
@@ -95,14 +106,18 @@ class Model:
             if since >= REFRACTORY_STEPS and self.state[word] > thresholds[k]:
                 self.fired_at[first + k] = self.step
                 spikes.append((first + k, role == Role.REPORT, counted))
-        self.emit(Op.UPDATE, payloads, reads=words, vector=width > 1)
+        self.emit(Op.UPDATE, payloads, reads=words, vector=width > 1, names=words[0])
         self.readable_at |= dict.fromkeys(words, len(self.instructions) - 1 + self.store_distance)
         self.fresh += [spikes] if spikes else []
 
     def trace(self, word):
         access = pack(ACCESS, address=word, factor=Factor.ONE, role=Role.TRACE, closes=1)
-        self.emit(Op.UPDATE, [access], reads=[word])
+        self.emit(Op.UPDATE, [access], reads=[word], names=word)
         self.fresh.append(self.state[word])
+
+    def clear(self, word):
+        self.emit(Op.IDLE, [pack(ACCESS, address=word, role=Role.STORE, closes=1)], names=word)
+        self.readable_at[word] = len(self.instructions) - 1 + self.store_distance
 
 
 async def store_samples(bench, model, words):
@@ -123,15 +138,19 @@ async def steps(bench, plan, store_distance):
     place from step to step.
     """
     model, random = Model(bench, store_distance), bench.random
-    await store_samples(bench, model, range(WORDS))
+    # A sample reaches only the first page.
+    words, sampled = model.addresses, [word for word in model.addresses if word < PAGE_WORDS]
+    await store_samples(bench, model, sampled)
     for _ in range(9):
         model.begin()
-        for word in random.sample(range(WORDS), 3):
+        for word in words[len(sampled) :] if model.step == 1 else ():
+            model.clear(word)
+        for word in random.sample(words, 3):
             model.trace(word)
         for width, is_node in plan:
             model.update(width, is_node)
-        for word in random.sample(range(WORDS), WORDS) if model.step % 2 else ():
+        for word in random.sample(words, WORDS) if model.step % 2 else ():
             model.trace(word)
         yield model
-        await store_samples(bench, model, random.sample(range(WORDS), 4))
+        await store_samples(bench, model, random.sample(sampled, 4))
     assert len(model.fired_at) > model.used["node"] // 2

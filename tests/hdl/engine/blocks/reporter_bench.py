@@ -6,7 +6,7 @@ from engine_blocks import gaps, junk, pieces, started
 from hdl.engine.layouts import FRESH
 from hdl.engine.reporter import item_layout
 from hdl.packing import pack
-from hdl.protocol import REPLY, Kind
+from hdl.protocol import HIGH_NODES, REPLY, Kind
 from sim.benches.streams import PATTERNS, Receiver, Sender
 
 USES = ("sources", "counted", "replies")
@@ -17,9 +17,9 @@ def any_item(bench, kind):
     layouts, bits = bench.layouts, bench.random.getrandbits
     layout = item_layout(layouts)
     if kind == "spike":
-        node, reported, counted = bits(13), bits(4), bits(4)
+        node, reported, counted = bits(layouts.number_bits), bits(4), bits(4)
         spike = junk(bench, layouts.spikes, node=node, reported=reported, counted=counted)
-        event = pack(REPLY, kind=Kind.EVENT, value=node)
+        event = pack(REPLY, kind=Kind.EVENT if node < HIGH_NODES else Kind.CLOCKS, value=node)
         uses = [node], [node] * (counted & 1), [event] * (reported & 1)
         return junk(bench, layout, word=spike, read=0), uses
     if kind == "trace":

@@ -12,17 +12,19 @@ from engine_blocks import fields, joined, junk, pieces, started
 from hdl.engine.layouts import FRESH
 from hdl.engine.ports import request_layout, run_layout, settings_layout, side_port
 from hdl.packing import pack, unpack
-from hdl.protocol import REPLY, Kind
+from hdl.protocol import ITEM_BITS, REPLY, Kind
 from sim.benches.streams import Receiver, Sender
 from sim.runner import parameters
 
-#: Sources below ``NODES`` are nodes, and the others are the host's.
-NODES, SOURCES = 28, 40
+WIDE = parameters()["size"]["datapaths"] > 1
+SDRAM = parameters()["size"]["sdram_words"] > 0
+#: Sources below ``NODES`` are nodes. With SDRAM, the host's are the highest that an item can name.
+NODES, SOURCES = 28, 2 ** (ITEM_BITS - 1) if SDRAM else 40
+INPUTS = range(SOURCES - 12, SOURCES)
 #: The steps in a turn of the ring.
 PERIOD = 2
 #: The clocks from a run to the entry that the pipeline defers for it.
 PIPELINE = 4
-WIDE = parameters()["size"]["datapaths"] > 1
 
 
 def meaning(run):
@@ -49,21 +51,29 @@ class Rig:
         self.memory[self.table : self.table + NODES] = [0] * NODES
         # What the memory and the pipeline will give, by clock.
         self.words, self.later = {}, {}
-        # The entry that follows the run at each address.
-        self.following = {}
+        # Each source's entry, and the entry that follows the run at each address.
+        self.entries, self.following = {}, {}
         self.line, self.stack, self.counts = deque([] for _ in range(PERIOD)), [], Counter()
 
     def lay_out(self, lengths, waits):
         """Give each source a chain of runs. Each run has an address of its own."""
-        addresses = iter(self.random.sample(range(self.layouts.size.memory_words), 4 * SOURCES))
-        for source in range(SOURCES):
+        size, layout, sources = self.layouts.size, self.layouts.entry, [*range(NODES), *INPUTS]
+        space = range(SOURCES, size.sdram_words) if SDRAM else range(size.memory_words)
+        addresses = iter(self.random.sample(space, 4 * len(sources)))
+        for source in sources:
             entry = 0
             for _ in range(self.random.choice(lengths)):
                 address = next(addresses)
                 self.following[address] = entry
                 run = {"count": self.random.randint(1, 100), "wait": self.random.choice(waits)}
-                entry = junk(self.bench, self.layouts.entry, address=address, **run)
-            self.memory[source] = entry
+                entry = junk(self.bench, layout, address=address, **run)
+            if SDRAM:
+                # The source's own word is a run that is due at once, which takes up one turn.
+                waits_too = pack(layout, wait=unpack(layout, entry, "wait") > 0)
+                self.following[source] = entry - waits_too
+                self.entries[source] = pack(layout, address=source, count=1)
+            else:
+                self.entries[source] = self.memory[source] = entry
 
     async def clock(self, **pulses):
         """One clock of the memory and of the pipeline."""
@@ -78,7 +88,8 @@ class Rig:
             request = fields(self.port, bench.get("memory__request"))
             if request["valid"] and request["write"]:
                 self.memory[request["address"]] = request["data"]
-            elif request["valid"]:
+            # With SDRAM, a spike still takes a read's time here. Its word may be anything.
+            elif request["valid"] and not (SDRAM and request["address"] >= len(self.memory)):
                 self.words[now + layouts.size.memory_latency] = self.memory[request["address"]]
             if self.runs.moved is not None:
                 run = fields(self.run_layout, self.runs.moved)
@@ -178,7 +189,7 @@ class Rig:
     async def check_step(self, spikes, firing):
         popped, self.stack, later = self.stack[::-1], list(self.any_fresh(firing)), []
         sources = [node for _, nodes, _, _ in popped for node in nodes] + spikes
-        urgent = self.expand((self.memory[source] for source in sources), later)
+        urgent = self.expand((self.entries[source] for source in sources), later)
         due = self.expand(self.line.popleft(), later)
         self.line.append(later)
         self.counts.update(node for _, _, counted, _ in popped for node in counted)
@@ -208,7 +219,7 @@ async def steps_of_any_activity(dut, stalls, overlap):
     rig = await rigged(dut, stalls=stalls, overlap=overlap)
     rig.lay_out(lengths=(0, 1, 2, 3), waits=(0, 0, 0, 1, 2))
     for firing in (1, 0.3, 0, 0.6, 1, 0.1, 0.5, 0.5, 0, 0.3, 0, 0):
-        spikes = rig.random.choices(range(NODES, SOURCES), k=rig.random.choice((0, 1, 12)))
+        spikes = rig.random.choices(INPUTS, k=rig.random.choice((0, 1, 12)))
         await rig.check_step(spikes, firing)
 
 

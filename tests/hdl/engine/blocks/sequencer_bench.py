@@ -1,7 +1,7 @@
 """The sequencer issues what a program stands for, with its loops unrolled, a word a clock."""
 
 import cocotb
-from engine_blocks import joined, junk, reads_of, started
+from engine_blocks import fields, joined, junk, reads_of, started
 
 from hdl.engine.instructions import ACCESS, LOOP, WIDE_INSTRUCTION
 from hdl.engine.wide.memory import COLUMNS
@@ -18,10 +18,8 @@ def issued(bench, words, offset=0):
     """What is issued for an instruction, given as a word for each datapath."""
     payloads = [unpack(WIDE_INSTRUCTION, word, "payload") for word in words]
     moved = [each - each % ADDRESSES + (each + offset) % ADDRESSES for each in payloads]
-    op, vector = (unpack(WIDE_INSTRUCTION, words[0], name) for name in ("op", "vector"))
-    return pack(
-        issued_layout(bench.layouts), op=op, vector=vector, payloads=joined(moved, STATE.width)
-    )
+    shared = fields(bench.layouts.instruction, words[0], "op", "vector", "page")
+    return pack(issued_layout(bench.layouts), payloads=joined(moved, STATE.width), **shared)
 
 
 def program(bench, address, parts):
@@ -30,10 +28,10 @@ def program(bench, address, parts):
     A part is "plain", "split", or the length and the passes of a loop. The rest of the first and
     the last row is padding.
     """
-    words, clocks = [], [0] * (address % COLUMNS)
+    layout, words, clocks = bench.layouts.instruction, [], [0] * (address % COLUMNS)
 
     def instruction(**mode):
-        return junk(bench, WIDE_INSTRUCTION, **{"split": 0, "loop": 0, "advances": 0} | mode)
+        return junk(bench, layout, **{"split": 0, "loop": 0, "advances": 0} | mode)
 
     for part in parts:
         if part == "plain":
@@ -59,7 +57,7 @@ def program(bench, address, parts):
 
 
 async def run(bench, address, parts, pauses):
-    layouts, bits = bench.layouts, bench.layouts.size.word_bits
+    layouts, bits = bench.layouts, bench.layouts.instruction.size
     words, clocks = program(bench, address, parts)
     memory, payloads = dict(enumerate(words, address)), []
     for read in reads_of(address, len(words)):

@@ -7,8 +7,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 import pytest
-from amaranth import Const, Module, Value
-from amaranth.lib import wiring
 
 import boards
 from hdl.engine.arbiter import Arbiter
@@ -24,6 +22,12 @@ from hdl.engine.narrow.walker import Walker
 from hdl.engine.pacer import Pacer
 from hdl.engine.reporter import Reporter
 from hdl.engine.scheduler import Scheduler
+from hdl.engine.sdram.checksum import Checksum
+from hdl.engine.sdram.cutter import Cutter
+from hdl.engine.sdram.director import Director
+from hdl.engine.sdram.memory import WordMemory
+from hdl.engine.sdram.synapses import Synapses as SdramSynapses
+from hdl.engine.sdram.unpacker import Unpacker
 from hdl.engine.tally import Tally
 from hdl.engine.wide.accumulators import Accumulators
 from hdl.engine.wide.memory import RowMemory
@@ -33,6 +37,8 @@ from hdl.engine.wide.splitter import Splitter
 from hdl.engine.wide.synapses import Synapses
 from hdl.engine.wide.walker import RowWalker
 from sim.runner import run_bench
+
+from .engine_blocks import Ports
 
 # The engines are small, so that random addresses often meet, and their sizes are not all round.
 SMALL = {
@@ -45,6 +51,7 @@ SMALL = {
 NARROW = replace(boards.get("icebreaker").engine, **SMALL)
 SHIPPED = boards.get("ulx3s-25f").engine
 WIDE = replace(SHIPPED, lanes=8, **SMALL)
+LARGEST = boards.get("ulx3s-85f-sdram").engine
 SIZES = {
     "narrow": NARROW,
     "narrow, slow memory": replace(NARROW, word_bits=36, memory_latency=4),
@@ -53,31 +60,10 @@ SIZES = {
     "wide": WIDE,
     "wide, 16 lanes": replace(WIDE, lanes=16),
     "ulx3s-25f": SHIPPED,
+    "sdram": replace(LARGEST, **SMALL),
+    "sdram, 3 pages": replace(LARGEST, **SMALL | {"state_words": LARGEST.state_words}),
+    "ulx3s-85f-sdram": LARGEST,
 }
-
-
-class Ports(wiring.Component):
-    """A block without the ``ready`` of its streams that are always ready.
-
-    Those are constants, which Amaranth refuses as ports of a top module.
-    """
-
-    def __init__(self, core):
-        self.core, self.inner, members = core, {}, {}
-        for path, member, value in core.signature.flatten(core):
-            if not isinstance(value, Const):
-                name = "__".join(map(str, path))
-                self.inner[name] = Value.cast(value)
-                members[name] = member.flow(self.inner[name].shape())
-        super().__init__(members)
-
-    def elaborate(self, platform):
-        m = Module()
-        m.submodules.core = self.core
-        for name, inner in self.inner.items():
-            outer, is_input = getattr(self, name), self.signature.members[name].flow == wiring.In
-            m.d.comb += inner.eq(outer) if is_input else outer.eq(inner)
-        return m
 
 
 def sizes(*quick, slow=()):
@@ -109,7 +95,7 @@ def test_bank(simulator, lanes):
     bench(Bank(lanes, 8), "bank", simulator, lanes=lanes, depth=8)
 
 
-@sizes("wide", slow=["narrow"])
+@sizes("wide", "ulx3s-85f-sdram", slow=["narrow"])
 def test_reporter(simulator, size):
     bench_sized(Reporter, "reporter", simulator, size)
 
@@ -119,7 +105,7 @@ def test_tally(simulator, size):
     bench_sized(Tally, "tally", simulator, size)
 
 
-@sizes("narrow", "wide", slow=["narrow, slow memory", "ulx3s-25f"])
+@sizes("narrow", "wide", slow=["narrow, slow memory", "ulx3s-25f", "sdram"])
 def test_scheduler(simulator, size):
     bench_sized(Scheduler, "scheduler", simulator, size)
 
@@ -135,7 +121,7 @@ def test_pacer(simulator):
     bench(Pacer(), "pacer", simulator)
 
 
-@sizes("icebreaker", "wide", slow=["ulx3s-25f"])
+@sizes("icebreaker", "wide", "ulx3s-85f-sdram", slow=["ulx3s-25f"])
 def test_controller(simulator, size):
     bench_sized(Controller, "controller", simulator, size)
 
@@ -190,11 +176,39 @@ def test_accumulators(simulator, size):
     bench_sized(Accumulators, "accumulators", simulator, size)
 
 
-@sizes("wide")
+@sizes("wide", slow=["sdram, 3 pages"])
 def test_sequencer(simulator, size):
     bench_sized(Sequencer, "sequencer", simulator, size)
 
 
-@sizes("wide", slow=["ulx3s-25f"])
+@sizes("wide", slow=["ulx3s-25f", "sdram, 3 pages"])
 def test_neurons(simulator, size):
     bench_sized(Neurons, "neurons", simulator, size)
+
+
+def test_cutter(simulator):
+    bench(Cutter(), "cutter", simulator)
+
+
+def test_checksum(simulator):
+    bench(Checksum(), "checksum", simulator)
+
+
+@sizes("ulx3s-85f-sdram", slow=["sdram"])
+def test_sdram_synapses(simulator, size):
+    bench_sized(SdramSynapses, "sdram_synapses", simulator, size)
+
+
+@sizes("ulx3s-85f-sdram", slow=["sdram"])
+def test_unpacker(simulator, size):
+    bench_sized(Unpacker, "unpacker", simulator, size)
+
+
+@sizes("sdram")
+def test_director(simulator, size):
+    bench_sized(Director, "director", simulator, size)
+
+
+@sizes("sdram", slow=["ulx3s-85f-sdram"])
+def test_word_memory(simulator, size):
+    bench_sized(WordMemory, "word_memory", simulator, size)
