@@ -115,10 +115,6 @@ class Model:
         self.emit(Op.UPDATE, [access], reads=[word], names=word)
         self.fresh.append(self.state[word])
 
-    def clear(self, word):
-        self.emit(Op.IDLE, [pack(ACCESS, address=word, role=Role.STORE, closes=1)], names=word)
-        self.readable_at[word] = len(self.instructions) - 1 + self.store_distance
-
 
 async def store_samples(bench, model, words):
     for word in words:
@@ -138,13 +134,10 @@ async def steps(bench, plan, store_distance):
     place from step to step.
     """
     model, random = Model(bench, store_distance), bench.random
-    # A sample reaches only the first page.
-    words, sampled = model.addresses, [word for word in model.addresses if word < PAGE_WORDS]
-    await store_samples(bench, model, sampled)
+    words = model.addresses
+    await store_samples(bench, model, words)
     for _ in range(9):
         model.begin()
-        for word in words[len(sampled) :] if model.step == 1 else ():
-            model.clear(word)
         for word in random.sample(words, 3):
             model.trace(word)
         for width, is_node in plan:
@@ -152,5 +145,5 @@ async def steps(bench, plan, store_distance):
         for word in random.sample(words, WORDS) if model.step % 2 else ():
             model.trace(word)
         yield model
-        await store_samples(bench, model, random.sample(sampled, 4))
+        await store_samples(bench, model, random.sample(words, 4))
     assert len(model.fired_at) > model.used["node"] // 2
