@@ -20,8 +20,10 @@ _COUNTED = "delay512"
 # The steps for which snnTorch's tutorial shows an image. They take as long to simulate as
 # thousands of another workload's, so it runs just those, and only on the engine alone.
 _IMAGE_STEPS = 25
-# Izhikevich's steps are slow to simulate too, so it runs this many times fewer.
-_FEWER = {"izhikevich": 4}
+# On an engine with SDRAM, this one runs beside the large networks, for comparison.
+_SMALL_IN_SDRAM = "delay512"
+# Steps that read many synapses from SDRAM are slow to simulate, so these run so many times fewer.
+_FEWER = {"delay512": 4, "izhikevich": 4}
 # Compiled code runs ten times as many again.
 _COMPILED = ("twin", "brian2_cpp_standalone")
 
@@ -103,12 +105,15 @@ def _measure_board(
 ) -> BoardFigures:
     found, sdram = BoardFigures(board.engine.clock_hz / 1e6), board.engine.sdram_words > 0
     count = min(RESONATORS[board.family], board.engine.nodes)
-    for name, workload in (standard(count, seed) | (large() if sdram else {})).items():
+    chosen = standard(count, seed)
+    if sdram:
+        chosen = {_SMALL_IN_SDRAM: chosen[_SMALL_IN_SDRAM], **large()}
+    for name, workload in chosen.items():
         if not check(workload.network, board).fits:
             say(f"{board.name}: {name} does not fit, and is left out")
             continue
         say(f"{board.name}: {name}")
-        virtual, length = VirtualBoard(board), steps // _FEWER.get(name, 1)
+        virtual, length = VirtualBoard(board), steps // _FEWER.get(name, 1) if sdram else steps
         figures = found.workloads[name] = hardware.engine_alone(workload, board, length, on=virtual)
         measured = (workload, board, length, figures, virtual)
         if link:

@@ -11,7 +11,6 @@ that has drifted at once, and a flipped bit in time.
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import cycle, islice
 
 import numpy as np
 
@@ -49,9 +48,9 @@ class SdramWriter:
         self._channel, self._name = channel, name
         # The length and the CRC of each chunk that is known, by its first word.
         self._held: dict[int, tuple[int, int]] = {}
-        # The chunks in use, round and round, and the clocks that have run since the last check.
-        self._round: Iterator[int] = iter(())
-        self._unchecked_clocks = 0.0
+        # The chunks in use, how many spot checks there have been, and the clocks since the last.
+        # The count outlasts a load, or a run of many trials would check only the first chunks.
+        self._starts, self._spot_checks, self._unchecked_clocks = range(0), 0, 0.0
 
     def write(self, words: Ints, progress: Loading | None) -> None:
         """Make the SDRAM start with ``words``, or raise ``LinkError``."""
@@ -78,13 +77,15 @@ class SdramWriter:
                 f"{_CHUNK_WORDS:,} words from word {wrong[0]:,}; check the board's power, and run "
                 "`ringfire doctor --on board`, or use a preset without SDRAM"
             )
-        self._round = cycle(starts)
+        self._starts = starts
 
     def spot_checks(self, clocks: float, forms: int) -> Iterator[Check]:
         """The requests that are due between two steps, after a run has gone on for ``clocks``."""
         due, self._unchecked_clocks = divmod(self._unchecked_clocks + clocks, _CLOCKS_A_SPOT_CHECK)
-        lengths = {start: self._held[start][0] for start in islice(self._round, int(due))}
-        return self._checks(lengths, forms)
+        numbers = range(self._spot_checks, self._spot_checks + int(due))
+        starts = (self._starts[number % len(self._starts)] for number in numbers)
+        self._spot_checks = numbers.stop
+        return self._checks({start: self._held[start][0] for start in starts}, forms)
 
     def judge(self, check: Check, reply: Ints) -> None:
         """Raise ``RunError`` if the reply to a spot check is not what was loaded."""

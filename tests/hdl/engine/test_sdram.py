@@ -176,13 +176,16 @@ def test_a_run_stops_if_the_memory_changes_under_it(fault):
         if fault == "flip":
             link.chip.flip(bank=1, row=1, column=3, bit=0)
         clocks = session.run(steps=2).clocks
+        if fault == "flip":  # the check of chunk 1 comes second, and a new trial must not undo that
+            session.run(steps=1600)
+            session.reset()
         if fault == "none":
             assert np.ptp(session.run(steps=4000).clocks) < 0.2 * clocks[1]
             return
         if fault == "drift":
             link.chip.set_delay(16)
         with pytest.raises(RunError, match="from word 1,024" if fault == "flip" else None):
-            session.run(steps=5000)
+            session.run(steps=1600)
 
 
 @slow
@@ -235,7 +238,7 @@ def test_nothing_is_forgotten_in_a_long_wait(assert_same):
 
 
 @pytest.mark.parametrize(
-    "clocks", [3000, *(pytest.param(3000 + 211 * k, marks=slow) for k in range(1, 12))]
+    "clocks", [pytest.param(3000 + 211 * k, marks=[slow] * (k != 11)) for k in range(12)]
 )
 def test_a_sync_in_the_middle_of_a_step_leaves_no_word_behind(clocks, runs_right):
     link = Kept(BOARD)

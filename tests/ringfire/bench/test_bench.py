@@ -10,10 +10,11 @@ from ringfire.bench import hardware, peer, software, suite, workloads
 
 # Mean clocks a step over 100 steps. Lower a figure when the engine gets faster; never raise one.
 CLOCKS = {
-    "icebreaker": {"delay512": 1209, "dense": 1290, "tnli": 448, "resonators": 2086},
-    "icebreaker-dense": {"dense": 781},
+    "icebreaker": {"delay512": 1150, "dense": 1252, "tnli": 448, "resonators": 2086},
+    "icebreaker-dense": {"dense": 743},
     "ulx3s-25f": {"delay512": 268, "dense": 690, "tnli": 180, "resonators": 1865},
     "ulx3s-25f-dense": {"dense": 384},
+    "ulx3s-25f-sdram": {"dense": 4950, "tnli": 990},
 }
 CLOCKS |= dict.fromkeys(("ulx3s-45f", "ulx3s-85f"), CLOCKS["ulx3s-25f"])
 
