@@ -120,10 +120,10 @@ def _measure_board(
             figures["link"] = hardware.through_link(*measured)
         if link and name == _COUNTED:
             figures["link_counts"] = hardware.counts_through_link(*measured)
-    for name, bits in (("tutorial", 16), ("tutorial_8_bit", 8)) if sdram else ():
-        say(f"{board.name}: {name}")
-        found.workloads[name] = hardware.engine_alone(
-            tutorial(bits), board, _IMAGE_STEPS, warm_up=0
+    if sdram:
+        say(f"{board.name}: tutorial")
+        found.workloads["tutorial"] = hardware.engine_alone(
+            tutorial(), board, _IMAGE_STEPS, warm_up=0
         )
     if link:
         say(f"{board.name}: loading")

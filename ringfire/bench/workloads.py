@@ -118,7 +118,7 @@ def izhikevich() -> Workload:
     return Workload(net, rate_tolerance=_CHAOTIC)
 
 
-def tutorial(bits: int = 16) -> Workload:
+def tutorial() -> Workload:
     """The 784-1000-10 network of snnTorch's tutorials, with the weights that training starts from.
 
     An input fires at 13% of the steps, as MNIST's mean pixel does when its brightness is a rate.
@@ -130,7 +130,7 @@ def tutorial(bits: int = 16) -> Workload:
         reach = source.size**-0.5
         leaky = {"tau": -net.dt / np.log(0.95), "threshold": 1, "reset": "subtract-delayed"}
         layer = net.add(name, "lif", size, **leaky, bias=rng.uniform(-reach, reach, size))
-        net.connect(source, layer, rng.uniform(-reach, reach, (source.size, size)), bits=bits)
+        net.connect(source, layer, rng.uniform(-reach, reach, (source.size, size)))
         source = layer
     return Workload(net, lambda steps: {"in": np.random.default_rng(2).random((steps, 784)) < 0.13})
 
