@@ -146,9 +146,8 @@ class Report:
     def __str__(self) -> str:
         shown = [name for name in boards.DEFAULT if name in self.boards] or list(self.boards)
         if not any(self.boards[name].fits for name in shown):
-            shown += [name for name in BY_SIZE if name in self.boards and self.boards[name].fits][
-                :1
-            ]
+            holding = [name for name in BY_SIZE if name in self.boards and self.boards[name].fits]
+            shown += holding[:1]
         warnings = [note for note in self.notes if is_warning(note)]
         lines = [f"warning: {warning}" for warning in warnings]
         lines += [line for name in shown for line in self._words(name, self.boards[name])]
@@ -213,15 +212,12 @@ def check(
     chosen, circuit = known_boards(board), flatten(network)
     q = quantise(circuit)
     notes = (*precision_notes(q, Loss(q)).values(), *circuit.notes)
-    fits = {
-        b.name: Fit(least_resources(circuit, b.engine), b.engine.clock_hz, lower_bounds=True)
-        for b in chosen
-    }
-    hopeful = [
-        b
-        for b in chosen
-        if all(n <= _HOPELESS * most for n, most in fits[b.name].resources.values())
-    ]
+    fits, hopeful = {}, []
+    for each in chosen:
+        least = least_resources(circuit, each.engine)
+        fits[each.name] = Fit(least, each.engine.clock_hz, lower_bounds=True)
+        if all(used <= _HOPELESS * most for used, most in least.values()):
+            hopeful.append(each)
     if not hopeful:
         notes += ("it is far too large, so its needs are lower bounds",)
     images = compile_images(q, (each.engine for each in hopeful))

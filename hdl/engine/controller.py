@@ -295,16 +295,15 @@ class Controller(wiring.Component):
                             m.d.sync += request.write.eq(1)
                             repeat("WORD")
                     if sdram:
-                        with m.If(
-                            address[-1] & ~is_set & (received == protocol.items(WORD_BITS) - 1)
-                        ):
+                        shorter = protocol.items(WORD_BITS)  # an SDRAM's word takes fewer items
+                        with m.If(address[-1] & ~is_set & (received == shorter - 1)):
                             m.d.sync += [received.eq(0), writes.eq(1)]
                             repeat("WORD")
             with m.State("READ"):
                 ask(request.read)
                 m.next = "READING"
                 if sdram:
-                    with m.If(address[-1]):
+                    with m.If(address[-1]):  # ask for the checksum instead
                         m.d.sync += [Cat(request.read, asked).eq(0), checks.eq(1)]
                         m.next = "CHECKING"
             if sdram:

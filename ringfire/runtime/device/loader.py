@@ -41,12 +41,10 @@ def load_resources(image: Image, setup: Ints, size: boards.Engine) -> dict[str, 
     queues = (len(image.program.nodes) if len(onset) else 0) + _SETUP_LINE
     if not image.in_sdram:
         return {_LOAD_WORDS: (programs + queues, size.memory_words)}
+    stored = image.resources["SDRAM words"][0] + programs
     return {
         _LOAD_WORDS: (queues, size.memory_words),
-        "SDRAM words while loading": (
-            image.resources["SDRAM words"][0] + programs,
-            size.sdram_words,
-        ),
+        "SDRAM words while loading": (stored, size.sdram_words),
     }
 
 
@@ -66,11 +64,8 @@ class Loader:
         takes long enough to have ``progress``.
         """
         needed, room = load_resources(image, setup, self._size)[_LOAD_WORDS]
-        words, setup, onset = (
-            image.words,
-            image.stored(setup),
-            image.stored(image.program.onset_words),
-        )
+        setup, onset = image.stored(setup), image.stored(image.program.onset_words)
+        words = image.words
         programs, length = np.concatenate([setup, onset]), len(words) - image.program_start
         jobs: list[Request] = []
         if image.in_sdram:
