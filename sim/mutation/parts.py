@@ -92,12 +92,12 @@ def hunt_part(request: Request) -> Verdict:
 
 
 def _shipped_logic(mutator: RTLMutator) -> list[Mutant]:
-    """Every mutant of the default engines and cores, whether or not any test simulates it."""
+    """Every mutant of the three kinds of engine and the cores, whether or not a test runs it."""
     # Only now, as the mutator must see them imported.
     from hdl import designs
     from hdl.cores.catalogue import CORES
 
-    for board in map(boards.get, boards.DEFAULT):
+    for board in map(boards.get, (*boards.DEFAULT, "ulx3s-25f-sdram")):
         Fragment.get(designs.load("engine", board).component, None)
     for entry in CORES.values():
         Fragment.get(entry.make(entry.defaults).core, None)
