@@ -112,7 +112,10 @@ def test_the_array_that_is_chosen_for_a_board_fits_it(tmp_path, board):
     film(tmp_path / "a.es", (160, 120), edge(0, 1e4))
     most = motion.capacity(boards.get(board).engine)
     retina = motion.fitted(Recording(tmp_path / "a.es"), None, None, most)
-    assert motion.detectors(retina.rows, retina.columns) > most / 2
+    # It is the finest array that whole factors of downsampling give within that capacity.
+    arrays = [(-(-120 // factor), -(-160 // factor)) for factor in range(1, 40)]
+    finest = next(each for each in arrays if motion.detectors(*each) <= most)
+    assert (retina.rows, retina.columns) == finest
     assert ringfire.check(motion.network(retina.rows, retina.columns), board).fits
 
 
