@@ -73,7 +73,7 @@ class SdramPipeline(Pipeline):
             (accumulators, neurons, "gathered"),
             (self, neurons, "sample"),
             (neurons, self, "saturated"),
-            # No gather and no fresh spike comes while taps do, so these two are never refused.
+            # No gather comes while taps do, so an addition is never refused.
             (synapses.additions, accumulators.additions[0], "valid payload"),
         ):
             wire_by_name(m, source, sink, names)
@@ -99,7 +99,8 @@ class SdramPipeline(Pipeline):
             cutter.room.eq(unpacker.room | ~reader.program),
         ]
 
-        # The mark is a blank entry, and waits here for a clock without a fresh spike.
+        # No fresh spike comes while taps do, so the rest of a row is never refused. The mark is a
+        # blank entry, and waits here for a clock without a fresh spike.
         rest, marks, deferred = synapses.deferred, director.marks, self.deferred
         entry, marking = Signal(layouts.entry, reset_less=True), Signal()
         m.d.sync += [
